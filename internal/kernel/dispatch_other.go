@@ -1,0 +1,35 @@
+//go:build !amd64 || noasm
+
+package kernel
+
+func best() Path { return Go }
+
+// With the Go path selected, none of these is called.
+
+const unreachable = "kernel: no assembly in this build"
+
+func uniformsAsm(_ *[32]uint64, _ []float64, _ float64) { panic(unreachable) }
+
+func normalsAsm(_ *[32]uint64, _ []float64) { panic(unreachable) }
+
+func expAsm(_, _ []float64) int { panic(unreachable) }
+
+func logAsm(_, _ []float64) int { panic(unreachable) }
+
+func sincosAsm(_, _, _ []float64) int { panic(unreachable) }
+
+func rangeAsm(_ []float64) (lo, hi, sum float64) { panic(unreachable) }
+
+func expSumAsm(_, _ []float64, _ float64) (sum, squares float64) { panic(unreachable) }
+
+func addShiftedAsm(_, _ []float64, _ float64) { panic(unreachable) }
+
+func dotAsm(_, _ []float64, _ float64) float64 { panic(unreachable) }
+
+func positionsAsm(_ []int32, _ []float64, _, _ float64, _, _ uint64) uint64 { panic(unreachable) }
+
+func runningMaxAsm(_ []int32) { panic(unreachable) }
+
+func searchAsm(_ []int32, _ []float64, _ *[16]float64, _ *[128]float64, _ *[1024]float64, _ int) {
+	panic(unreachable)
+}

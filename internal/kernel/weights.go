@@ -1,0 +1,106 @@
+package kernel
+
+import "math"
+
+// Range returns the least and greatest of x, ignoring NaN, and the sum of x.
+func Range(x []float64) (lo, hi, sum float64) {
+	lo, hi = math.Inf(1), math.Inf(-1)
+	n := bulk(len(x), 16)
+	if n > 0 {
+		lo, hi, sum = rangeAsm(x[:n])
+	}
+	for _, v := range x[n:] {
+		if v < lo {
+			lo = v
+		}
+		if v > hi {
+			hi = v
+		}
+		sum += v
+	}
+	return lo, hi, sum
+}
+
+// ExpSum sets dst[i] to exp(src[i]−shift), within 2 ulps, and returns the sum
+// and the sum of squares. No src[i] may exceed shift. An exponent below −708,
+// or NaN, gives zero.
+func ExpSum(dst, src []float64, shift float64) (sum, squares float64) {
+	dst = dst[:len(src)]
+	n := bulk(len(src), 8)
+	if n > 0 {
+		sum, squares = expSumAsm(dst, src[:n], shift)
+	}
+	for i := uint(n); i < uint(len(src)); i++ {
+		w := 0.0
+		if x := src[i] - shift; x >= -708 {
+			r, k := reduceExp(x)
+			w = scaleExp(expm1Small(r), k)
+		}
+		dst[i] = w
+		sum += w
+		squares += w * w
+	}
+	return sum, squares
+}
+
+// AddShifted adds src[i]−shift to dst[i].
+func AddShifted(dst, src []float64, shift float64) {
+	dst = dst[:len(src)]
+	n := bulk(len(src), 8)
+	if n > 0 {
+		addShiftedAsm(dst, src[:n], shift)
+	}
+	for i := n; i < len(src); i++ {
+		dst[i] += src[i] - shift
+	}
+}
+
+// Dot returns Σ (w[i]·scale)·x[i]. The first product is rounded, so scaling w
+// beforehand gives the same bits.
+func Dot(w, x []float64, scale float64) float64 {
+	x = x[:len(w)]
+	var a, b, c, d float64
+	i := bulk(len(w), 16)
+	if i > 0 {
+		a = dotAsm(w[:i], x, scale)
+	}
+	for ; i+4 <= len(w); i += 4 {
+		w, x := (*[4]float64)(w[i:i+4]), (*[4]float64)(x[i:i+4])
+		a += w[0] * scale * x[0]
+		b += w[1] * scale * x[1]
+		c += w[2] * scale * x[2]
+		d += w[3] * scale * x[3]
+	}
+	for ; i < len(w); i++ {
+		a += w[i] * scale * x[i]
+	}
+	return (a + b) + (c + d)
+}
+
+// DotRows sets dst to Σ (w[i]·scale)·(row i of x), for rows of len(dst) values.
+func DotRows(dst, w, x []float64, scale float64) {
+	width := len(dst)
+	if width == 1 {
+		dst[0] = Dot(w, x, scale)
+		return
+	}
+	j := 0
+	for ; j+4 <= width; j += 4 {
+		var a, b, c, d float64
+		for i, wi := range w {
+			wi *= scale
+			row := x[i*width+j:][:4]
+			a, b, c, d = a+wi*row[0], b+wi*row[1], c+wi*row[2], d+wi*row[3]
+		}
+		dst[j], dst[j+1], dst[j+2], dst[j+3] = a, b, c, d
+	}
+	for ; j < width; j += 2 {
+		k := min(j+1, width-1)
+		var a, b float64
+		for i, wi := range w {
+			wi *= scale
+			a, b = a+wi*x[i*width+j], b+wi*x[i*width+k]
+		}
+		dst[j], dst[k] = a, b
+	}
+}

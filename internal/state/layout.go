@@ -1,0 +1,110 @@
+// Package state lets the engine store, copy, measure and encode states of a
+// type that it does not know. It holds the library's reflection and, with the
+// kernels, its unsafe code.
+package state
+
+import (
+	"reflect"
+	"unsafe"
+)
+
+// IsNil reports whether v is nil or holds a nil pointer or function.
+func IsNil(v any) bool {
+	r := reflect.ValueOf(v)
+	return v == nil || (r.Kind() == reflect.Pointer || r.Kind() == reflect.Func) && r.IsNil()
+}
+
+// Vector gives access to a float64, or an array or slice of them.
+type Vector[S any] struct{ slice bool }
+
+// VectorOf returns the access to S, and whether S is of such a type.
+func VectorOf[S any]() (Vector[S], bool) {
+	t := reflect.TypeFor[S]()
+	slice := t.Kind() == reflect.Slice
+	if slice || t.Kind() == reflect.Array {
+		t = t.Elem()
+	}
+	return Vector[S]{slice}, t.Kind() == reflect.Float64
+}
+
+// Of returns the elements of *x, sharing their memory.
+func (v Vector[S]) Of(x *S) []float64 {
+	if v.slice {
+		return *(*[]float64)(unsafe.Pointer(x))
+	}
+	return unsafe.Slice((*float64)(unsafe.Pointer(x)), unsafe.Sizeof(*x)/8)
+}
+
+// Flat returns the elements of all xs, sharing their memory, or nil if S is a slice.
+func (v Vector[S]) Flat(xs []S) []float64 {
+	if v.slice || len(xs) == 0 {
+		return nil
+	}
+	return unsafe.Slice((*float64)(unsafe.Pointer(&xs[0])), uintptr(len(xs))*unsafe.Sizeof(xs[0])/8)
+}
+
+// Make sets *x to zeros, dim of them if S is a slice, and returns its elements.
+func (v Vector[S]) Make(x *S, dim int) []float64 {
+	if v.slice {
+		*(*[]float64)(unsafe.Pointer(x)) = make([]float64, dim)
+	}
+	clear(v.Of(x))
+	return v.Of(x)
+}
+
+// Coordinates gives access to the float64 values in a state: the elements of
+// a slice of them, or else those in its fields and arrays, in declaration order.
+type Coordinates[S any] struct {
+	slice   bool
+	offsets []uintptr
+}
+
+// CoordinatesOf returns the access to S.
+func CoordinatesOf[S any]() Coordinates[S] {
+	v, ok := VectorOf[S]()
+	c := Coordinates[S]{slice: ok && v.slice}
+	leaves(reflect.TypeFor[S](), 0, func(t reflect.Type, offset uintptr) {
+		if t.Kind() == reflect.Float64 {
+			c.offsets = append(c.offsets, offset)
+		}
+	})
+	return c
+}
+
+// Dim returns the number of coordinates of *x.
+func (c *Coordinates[S]) Dim(x *S) int {
+	if c.slice {
+		return len(*(*[]float64)(unsafe.Pointer(x)))
+	}
+	return len(c.offsets)
+}
+
+// At returns the address of coordinate j of *x.
+func (c *Coordinates[S]) At(x *S, j int) *float64 {
+	if c.slice {
+		return &(*(*[]float64)(unsafe.Pointer(x)))[j]
+	}
+	return (*float64)(unsafe.Add(unsafe.Pointer(x), c.offsets[j]))
+}
+
+// leaves visits the parts of t that are neither structs nor arrays.
+func leaves(t reflect.Type, offset uintptr, visit func(reflect.Type, uintptr)) {
+	switch t.Kind() {
+	case reflect.Struct:
+		for f := range t.Fields() {
+			leaves(f.Type, offset+f.Offset, visit)
+		}
+	case reflect.Array:
+		for i := range t.Len() {
+			leaves(t.Elem(), offset+uintptr(i)*t.Elem().Size(), visit)
+		}
+	default:
+		visit(t, offset)
+	}
+}
+
+// hasPointers reports whether a t can refer to other memory.
+func hasPointers(t reflect.Type) (found bool) {
+	leaves(t, 0, func(leaf reflect.Type, _ uintptr) { found = found || leaf.Kind() > reflect.Complex128 })
+	return found
+}

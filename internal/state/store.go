@@ -1,0 +1,149 @@
+package state
+
+import (
+	"math"
+	"reflect"
+	"slices"
+	"unsafe"
+
+	"github.com/pf/pf/internal/kernel"
+)
+
+// header is the layout of a slice.
+type header struct {
+	data     unsafe.Pointer
+	len, cap int
+}
+
+// Store holds one generation of states.
+//
+// If S is a slice of elements without pointers, the store owns the elements
+// too, in one slab of Width elements to a state. So states can be overwritten
+// in place, whatever a model has done to share them. States of other types that
+// refer to memory are never offered for overwriting, so they can be shared.
+type Store[S any] struct {
+	States []S
+
+	vector   Vector[S]
+	isVector bool
+	pointers bool
+	elem     reflect.Type // of a slice whose elements are owned, or nil
+	width    int
+	stride   uintptr // bytes of slab for one state
+	slab     unsafe.Pointer
+}
+
+// NewStore returns a store of n zero states, with width 0.
+func NewStore[S any](n int) Store[S] {
+	t := reflect.TypeFor[S]()
+	s := Store[S]{States: make([]S, n), pointers: hasPointers(t)}
+	s.vector, s.isVector = VectorOf[S]()
+	if t.Kind() == reflect.Slice && t.Elem().Size() > 0 && !hasPointers(t.Elem()) {
+		s.elem = t.Elem()
+	}
+	return s
+}
+
+// Copy returns a store with its own copy of states.
+func Copy[S any](states []S) Store[S] {
+	s := NewStore[S](len(states))
+	copy(s.States, states)
+	s.Resize(len(states), Width(states))
+	s.Adopt(0, len(states))
+	return s
+}
+
+func headers[S any](states []S) []header {
+	return unsafe.Slice((*header)(unsafe.Pointer(unsafe.SliceData(states))), len(states))
+}
+
+// Width returns the length that all the states have if they are slices of one length, or else 0.
+func Width[S any](states []S) int {
+	if reflect.TypeFor[S]().Kind() != reflect.Slice || len(states) == 0 {
+		return 0
+	}
+	hs := headers(states)
+	if slices.ContainsFunc(hs, func(h header) bool { return h.len != hs[0].len }) {
+		return 0
+	}
+	return hs[0].len
+}
+
+// Resize sets the number of states, within the store's first size, and the width of the slab.
+func (s *Store[S]) Resize(n, width int) {
+	s.States = s.States[:n]
+	if s.elem != nil && width != s.width {
+		s.width, s.stride = width, uintptr(width)*s.elem.Size()
+		s.slab = s.allocate(cap(s.States) * width)
+	}
+}
+
+func (s *Store[S]) allocate(n int) unsafe.Pointer {
+	return reflect.MakeSlice(reflect.SliceOf(s.elem), n, n).UnsafePointer()
+}
+
+func (s *Store[S]) cell(i int) header {
+	return header{unsafe.Add(s.slab, uintptr(i)*s.stride), s.width, s.width}
+}
+
+// Offer returns States[lo:hi] ready to be written: they share no memory with any other state.
+func (s *Store[S]) Offer(lo, hi int) []S {
+	switch {
+	case s.width > 0:
+		hs := headers(s.States)
+		for i := lo; i < hi; i++ {
+			hs[i] = s.cell(i)
+		}
+	case s.pointers:
+		clear(s.States[lo:hi])
+	}
+	return s.States[lo:hi:hi]
+}
+
+// Adopt moves the elements of States[lo:hi] into memory of the store's own.
+func (s *Store[S]) Adopt(lo, hi int) {
+	if s.elem == nil {
+		return
+	}
+	hs, size := headers(s.States), int(s.elem.Size())
+	for i := lo; i < hi; i++ {
+		from, to := hs[i], s.cell(i)
+		if from == to || from.data == nil {
+			continue
+		}
+		if from.len != s.width || from.len == 0 {
+			to = header{s.allocate(from.len), from.len, from.len}
+		}
+		copy(unsafe.Slice((*byte)(to.data), to.len*size), unsafe.Slice((*byte)(from.data), from.len*size))
+		hs[i] = to
+	}
+}
+
+// FirstNaN returns the first of the adopted States[lo:hi] that is a vector with
+// a NaN in it and has a log-weight above −Inf, or −1. Nil log-weights count as zeros.
+func (s *Store[S]) FirstNaN(lo, hi int, logWeights []float64) int {
+	if !s.isVector {
+		return -1
+	}
+	flat := s.vector.Flat(s.States[lo:hi])
+	if s.width > 0 && Width(s.States[lo:hi]) == s.width {
+		flat = unsafe.Slice((*float64)(s.cell(lo).data), (hi-lo)*s.width)
+	}
+	if flat != nil && !math.IsNaN(kernel.Dot(flat, flat, 1)) {
+		return -1
+	}
+	for i := lo; i < hi; i++ {
+		if (logWeights == nil || logWeights[i] > math.Inf(-1)) && slices.ContainsFunc(s.vector.Of(&s.States[i]), math.IsNaN) {
+			return i
+		}
+	}
+	return -1
+}
+
+// Gather sets dst[i] to src[index[i]].
+func Gather[S any](dst, src []S, index []int32) {
+	dst = dst[:len(index)]
+	for i, j := range index {
+		dst[i] = src[j]
+	}
+}

@@ -1,0 +1,39 @@
+// Package vec applies elementary functions to whole slices, for the batch
+// methods of a model. It uses AVX-512 or AVX2 where the CPU has them.
+//
+// An output may be the input slice itself, but must not overlap it otherwise.
+// The functions panic if the lengths differ. Infinities, NaN and subnormal
+// numbers give what they give in package math.
+package vec
+
+import (
+	"fmt"
+
+	"github.com/pf/pf/internal/kernel"
+)
+
+// Exp sets dst[i] to e raised to x[i], within 2 ulps.
+func Exp(dst, x []float64) {
+	checkLength(dst, x)
+	kernel.Exp(dst, x)
+}
+
+// Log sets dst[i] to the natural logarithm of x[i], within 2 ulps.
+func Log(dst, x []float64) {
+	checkLength(dst, x)
+	kernel.Log(dst, x)
+}
+
+// Sincos sets sin[i] and cos[i] to the sine and cosine of x[i], within 4.5e-16
+// (2 ulps of 1) of [math.Sincos].
+func Sincos(sin, cos, x []float64) {
+	checkLength(sin, x)
+	checkLength(cos, x)
+	kernel.Sincos(sin, cos, x)
+}
+
+func checkLength(dst, x []float64) {
+	if len(dst) != len(x) {
+		panic(fmt.Sprintf("vec: the output has length %d and the input %d", len(dst), len(x)))
+	}
+}
