@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/lapack"
 	"gonum.org/v1/gonum/lapack/lapack64"
+	"gonum.org/v1/gonum/mat"
 )
 
 // Zeros returns n zeros, in buf if it has room.
@@ -162,4 +163,21 @@ func (r *Root) Factorize(cov []float64, n int) (ok bool) {
 		}
 	}
 	return true
+}
+
+// View makes m the matrix whose rows, of this many columns, are data.
+func View(m *mat.Dense, data []float64, columns int) {
+	m.SetRawMatrix(blas64.General{Rows: len(data) / columns, Cols: columns, Stride: columns, Data: data})
+}
+
+// Flatten returns the rows of m one after another, in buf if it has room.
+func Flatten(buf []float64, m *mat.Dense) []float64 {
+	raw := m.RawMatrix()
+	if buf = buf[:0]; raw.Stride == raw.Cols {
+		return append(buf, raw.Data[:raw.Rows*raw.Cols]...)
+	}
+	for i := range raw.Rows {
+		buf = append(buf, m.RawRowView(i)...)
+	}
+	return buf
 }

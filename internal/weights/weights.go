@@ -128,3 +128,9 @@ func (s *Set) Clone() Set {
 	c.Log, c.Linear, c.Blocks = slices.Clone(s.Log), slices.Clone(s.Linear), slices.Clone(s.Blocks)
 	return c
 }
+
+// SumBlock sets dst to the weighted sum of block b's rows of flat, which has len(dst) values to a particle.
+func (s *Set) SumBlock(dst []float64, b int, flat []float64) {
+	lo, hi := kernel.Span(b, len(s.Linear))
+	kernel.DotRows(dst, s.Linear[lo:hi], flat[lo*len(dst):hi*len(dst)], s.Blocks[b].Scale)
+}

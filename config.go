@@ -1,0 +1,160 @@
+package pf
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"github.com/pf/pf/internal/resample"
+	"github.com/pf/pf/internal/state"
+)
+
+// MaxParticles is the greatest number of particles in a filter: 200 million.
+const MaxParticles = resample.Limit
+
+// Config holds a filter's settings. Only Particles must be set. A filter takes
+// a copy, and one Config can serve many filters at once unless it has a Source.
+type Config struct {
+	// Particles is the number of particles, from 1 to MaxParticles.
+	Particles int
+	// Seed fixes every random draw. 0 is a seed like any other.
+	Seed uint64
+	// Source, if set, is drawn from once, in the constructor, to give the seed.
+	// It may come from math/rand/v2 or golang.org/x/exp/rand.
+	Source rand.Source
+	// Workers is the greatest number of goroutines in a step. With 0 or 1, only
+	// the calling goroutine touches the model. It never changes a result.
+	Workers int
+	// StartTime is the time of the initial state.
+	StartTime float64
+
+	// Resampler picks the parents. Nil is Systematic.
+	Resampler Resampler
+	// ResampleWhen decides which predictions start by resampling. Nil is
+	// ESSBelow(0.5), or Always if KLD is set.
+	ResampleWhen Trigger
+	// Mixing lets a particle descend from others. Nil is the identity.
+	Mixing Mixing
+	// Weighting turns likelihoods into weights. Nil is Bayes' rule.
+	Weighting Weighting
+	// Robust, if set, redraws a prediction that the reading finds too unlikely.
+	Robust *Robust
+	// Regularize, if set, spreads the duplicates that resampling makes.
+	Regularize *Regularize
+	// KLD, if set, adapts the number of particles, starting from Particles.
+	KLD *KLD
+
+	// ErrorLag, if positive, keeps the genealogy that [StdErr] needs, reaching
+	// back between ErrorLag and twice as many resamplings. It should exceed the
+	// number of resamplings that the filter remembers; 10 suits most models.
+	ErrorLag int
+}
+
+// checker is a built-in setting that can be wrong.
+type checker interface{ check(c *Config) error }
+
+// checked returns a copy of c that shares no settings with it and has its seed drawn.
+func (c Config) checked() (Config, error) {
+	switch {
+	case c.Particles < 1 || c.Particles > MaxParticles:
+		return c, fmt.Errorf("pf: Config.Particles is %d: set it from 1 to %d", c.Particles, MaxParticles)
+	case c.Workers < 0:
+		return c, fmt.Errorf("pf: Config.Workers is %d: set it to 0 or more", c.Workers)
+	case c.ErrorLag < 0:
+		return c, fmt.Errorf("pf: Config.ErrorLag is %d: set it to 0 or more", c.ErrorLag)
+	case !finite(c.StartTime):
+		return c, fmt.Errorf("pf: Config.StartTime is %v: set it to a finite time", c.StartTime)
+	case c.Source != nil && c.Seed != 0:
+		return c, errors.New("pf: Config.Seed and Config.Source are both set: choose one")
+	}
+	c.Robust, c.Regularize, c.KLD = clonePointer(c.Robust), c.Regularize.clone(), c.KLD.clone()
+	for _, s := range []struct {
+		field    string
+		value    any
+		optional bool // a nil pointer is its default
+	}{
+		{"Source", c.Source, false}, {"Resampler", c.Resampler, false}, {"ResampleWhen", c.ResampleWhen, false},
+		{"Mixing", c.Mixing, false}, {"Weighting", c.Weighting, false},
+		{"Robust", c.Robust, true}, {"Regularize", c.Regularize, true}, {"KLD", c.KLD, true},
+	} {
+		if state.IsNil(s.value) {
+			if s.value != nil && !s.optional {
+				return c, fmt.Errorf("pf: Config.%s is a nil %T: give it a value or leave it unset", s.field, s.value)
+			}
+		} else if k, ok := s.value.(checker); ok {
+			if err := k.check(&c); err != nil {
+				return c, fmt.Errorf("pf: Config.%s: %w", s.field, err)
+			}
+		}
+	}
+	if c.Source != nil {
+		c.Seed, c.Source = c.Source.Uint64(), nil
+	}
+	return c, nil
+}
+
+// checkUnweighted refuses the settings that mean nothing to a strategy without weights.
+func (c *Config) checkUnweighted(strategy string) error {
+	for _, s := range []struct {
+		field string
+		set   bool
+	}{
+		{"Resampler", c.Resampler != nil}, {"ResampleWhen", c.ResampleWhen != nil && !c.neverResamples()},
+		{"Weighting", c.Weighting != nil}, {"Robust", c.Robust != nil}, {"Regularize", c.Regularize != nil},
+		{"KLD", c.KLD != nil}, {"ErrorLag", c.ErrorLag != 0},
+	} {
+		if s.set {
+			return fmt.Errorf("pf: Config.%s: the %s filter has no weights and never resamples: leave it unset", s.field, strategy)
+		}
+	}
+	return nil
+}
+
+func (c *Config) neverResamples() bool {
+	_, never := c.ResampleWhen.(Never)
+	return never
+}
+
+// bias names a setting that biases the evidence, or returns "".
+func (c *Config) bias() string {
+	switch {
+	case c.Robust != nil:
+		return "the robust loop's redraws raise it"
+	case c.Weighting != nil:
+		return "the weighting is not Bayes' rule"
+	case c.Regularize != nil:
+		return "regularisation adds noise that the model does not have"
+	case c.KLD != nil:
+		return "the number of particles depends on the particles"
+	}
+	return ""
+}
+
+// capacity returns the greatest number of particles that the filter will hold.
+func (c *Config) capacity() int {
+	if c.KLD != nil {
+		return c.KLD.Max
+	}
+	return c.Particles
+}
+
+// checkSize refuses a number of particles that the filter is not set up for.
+func (c *Config) checkSize(n int) error {
+	switch {
+	case c.KLD != nil && (n < c.KLD.Min || n > c.KLD.Max):
+		return fmt.Errorf("%d particles are outside the range of Config.KLD, %d to %d", n, c.KLD.Min, c.KLD.Max)
+	case c.KLD == nil && n != c.Particles:
+		return fmt.Errorf("there are %d particles, but Config.Particles is %d", n, c.Particles)
+	}
+	return nil
+}
+
+func clonePointer[T any](p *T) *T {
+	if p == nil {
+		return nil
+	}
+	return new(*p)
+}
+
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }

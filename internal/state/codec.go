@@ -1,0 +1,305 @@
+package state
+
+import (
+	"encoding"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+	"slices"
+	"strings"
+	"unsafe"
+
+	"github.com/pf/pf/internal/wire"
+)
+
+// Codec writes and reads states, unexported fields included. docs/checkpoints.md gives the format.
+type Codec[S any] struct{ c *coder }
+
+// NewCodec returns the codec of S, or says which part of S cannot be saved whole.
+func NewCodec[S any]() (Codec[S], error) {
+	c, err := coderOf(reflect.TypeFor[S](), "the state", nil)
+	return Codec[S]{c}, err
+}
+
+// Signature describes the layout of S, without the names of its types.
+func (c Codec[S]) Signature() string { return c.c.signature }
+
+// Encode writes the states to w.
+func (c Codec[S]) Encode(w *wire.Writer, states []S) error {
+	for i := range states {
+		if err := c.c.encode(w, unsafe.Pointer(&states[i])); err != nil {
+			return fmt.Errorf("particle %d: %w", i, err)
+		}
+	}
+	return nil
+}
+
+// Decode reads n states from r, which keeps any error.
+func (c Codec[S]) Decode(r *wire.Reader, n int) []S {
+	if !r.Holds(uint64(n), c.c.least) {
+		return nil
+	}
+	states := make([]S, n)
+	for i := 0; i < n && r.Err == nil; i++ {
+		c.c.decode(r, unsafe.Pointer(&states[i]))
+	}
+	return states
+}
+
+// coder writes and reads one type, through a pointer to a value of it.
+type coder struct {
+	signature string
+	least     int // bytes in an encoding
+	encode    func(*wire.Writer, unsafe.Pointer) error
+	decode    func(*wire.Reader, unsafe.Pointer)
+}
+
+const remedy = "give the state, or that part's type, MarshalBinary and UnmarshalBinary methods, or keep that part in the model"
+
+// coderOf builds the coder of t, which stands at path inside the types within.
+func coderOf(t reflect.Type, path string, within []reflect.Type) (*coder, error) {
+	if slices.Contains(within, t) {
+		return nil, fmt.Errorf("%s has the recursive type %v: %s", path, t, remedy)
+	}
+	within = append(within, t)
+	if target, ok := marshalTarget(t); ok {
+		return marshalCoder(t, target), nil
+	}
+	switch k := t.Kind(); {
+	case k >= reflect.Bool && k <= reflect.Complex128:
+		return numberCoder(t), nil
+	case k == reflect.String:
+		return stringCoder(), nil
+	case k == reflect.Struct:
+		return structCoder(t, path, within)
+	case k == reflect.Array || k == reflect.Slice:
+		elem, err := coderOf(t.Elem(), "an element of "+path, within)
+		switch {
+		case err != nil:
+			return nil, err
+		case k == reflect.Array:
+			return arrayCoder(t, elem), nil
+		case elem.least > 0:
+			return sliceCoder(t, elem), nil
+		}
+	}
+	return nil, fmt.Errorf("%s is a %v, which cannot be saved whole: %s", path, t, remedy)
+}
+
+type marshaler interface {
+	encoding.BinaryMarshaler
+	encoding.BinaryUnmarshaler
+}
+
+// marshalTarget returns t or what t points to, and whether a pointer to that is
+// a marshaler for all of it. Methods that an embedded field could have supplied
+// do not count, since they would drop the other fields.
+func marshalTarget(t reflect.Type) (reflect.Type, bool) {
+	if t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	if t.Kind() == reflect.Struct {
+		for f := range t.Fields() {
+			if m := reflect.TypeFor[encoding.BinaryMarshaler](); f.Anonymous && (f.Type.Implements(m) || reflect.PointerTo(f.Type).Implements(m)) {
+				return t, false
+			}
+		}
+	}
+	return t, reflect.PointerTo(t).Implements(reflect.TypeFor[marshaler]())
+}
+
+func marshalCoder(t, target reflect.Type) *coder {
+	indirect := t != target
+	at := func(p unsafe.Pointer) marshaler {
+		m, _ := reflect.TypeAssert[marshaler](reflect.NewAt(target, p))
+		return m
+	}
+	return &coder{
+		signature: "binary", least: 4,
+		encode: func(w *wire.Writer, p unsafe.Pointer) error {
+			if indirect {
+				if p = *(*unsafe.Pointer)(p); p == nil {
+					return w.Length(-1)
+				}
+			}
+			data, err := at(p).MarshalBinary()
+			if err != nil {
+				return err
+			}
+			return w.Text(string(data))
+		},
+		decode: func(r *wire.Reader, p unsafe.Pointer) {
+			n := r.Length(1)
+			if r.Err != nil || n < 0 && indirect {
+				return
+			}
+			if indirect {
+				fresh := reflect.New(target).UnsafePointer()
+				*(*unsafe.Pointer)(p), p = fresh, fresh
+			}
+			if data := r.Bytes(n); r.Err == nil {
+				r.Fail(at(p).UnmarshalBinary(data))
+			}
+		},
+	}
+}
+
+// numberCoder stores a number little-endian. int, uint and uintptr take 8 bytes on every machine.
+func numberCoder(t reflect.Type) *coder {
+	size, kind := int(t.Size()), t.Kind()
+	switch kind {
+	case reflect.Complex64, reflect.Complex128:
+		part := reflect.TypeFor[[2]float64]()
+		if kind == reflect.Complex64 {
+			part = reflect.TypeFor[[2]float32]()
+		}
+		c := arrayCoder(part, numberCoder(part.Elem()))
+		c.signature = kind.String()
+		return c
+	case reflect.Int, reflect.Uint, reflect.Uintptr:
+		return wordCoder(kind)
+	}
+	return &coder{
+		signature: kind.String(), least: size,
+		encode: func(w *wire.Writer, p unsafe.Pointer) error {
+			w.Data = append(w.Data, unsafe.Slice((*byte)(p), size)...)
+			toLittleEndian(w.Data[len(w.Data)-size:])
+			return nil
+		},
+		decode: func(r *wire.Reader, p unsafe.Pointer) {
+			data := r.Bytes(size)
+			if kind == reflect.Bool && r.Err == nil && data[0] > 1 {
+				r.Fail(errors.New("a bool is neither 0 nor 1"))
+				return
+			}
+			own := unsafe.Slice((*byte)(p), size)
+			copy(own, data)
+			toLittleEndian(own)
+		},
+	}
+}
+
+var bigEndian = binary.NativeEndian.Uint16([]byte{0, 1}) == 1
+
+func toLittleEndian(number []byte) {
+	if bigEndian {
+		slices.Reverse(number)
+	}
+}
+
+func wordCoder(kind reflect.Kind) *coder {
+	widen := func(p unsafe.Pointer) uint64 {
+		if kind == reflect.Int {
+			return uint64(*(*int)(p))
+		}
+		return uint64(*(*uint)(p))
+	}
+	return &coder{
+		signature: kind.String(), least: 8,
+		encode: func(w *wire.Writer, p unsafe.Pointer) error {
+			w.Uint64(widen(p))
+			return nil
+		},
+		decode: func(r *wire.Reader, p unsafe.Pointer) {
+			v := r.Uint64()
+			if *(*uint)(p) = uint(v & math.MaxUint); widen(p) != v {
+				r.Fail(fmt.Errorf("an %v is too large for this machine", kind))
+			}
+		},
+	}
+}
+
+func stringCoder() *coder {
+	return &coder{
+		signature: "string", least: 4,
+		encode: func(w *wire.Writer, p unsafe.Pointer) error { return w.Text(*(*string)(p)) },
+		decode: func(r *wire.Reader, p unsafe.Pointer) { *(*string)(p) = r.Text() },
+	}
+}
+
+func (c *coder) encodeAll(w *wire.Writer, p unsafe.Pointer, n int, size uintptr) error {
+	for i := range uintptr(n) {
+		if err := c.encode(w, unsafe.Add(p, i*size)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *coder) decodeAll(r *wire.Reader, p unsafe.Pointer, n int, size uintptr) {
+	for i := uintptr(0); i < uintptr(n) && r.Err == nil; i++ {
+		c.decode(r, unsafe.Add(p, i*size))
+	}
+}
+
+func arrayCoder(t reflect.Type, elem *coder) *coder {
+	n, size := t.Len(), t.Elem().Size()
+	return &coder{
+		signature: fmt.Sprintf("[%d]%s", n, elem.signature), least: n * elem.least,
+		encode: func(w *wire.Writer, p unsafe.Pointer) error { return elem.encodeAll(w, p, n, size) },
+		decode: func(r *wire.Reader, p unsafe.Pointer) { elem.decodeAll(r, p, n, size) },
+	}
+}
+
+func sliceCoder(t reflect.Type, elem *coder) *coder {
+	size := t.Elem().Size()
+	return &coder{
+		signature: "[]" + elem.signature, least: 4,
+		encode: func(w *wire.Writer, p unsafe.Pointer) error {
+			h := (*header)(p)
+			if h.data == nil {
+				return w.Length(-1)
+			}
+			if err := w.Length(h.len); err != nil {
+				return err
+			}
+			return elem.encodeAll(w, h.data, h.len, size)
+		},
+		decode: func(r *wire.Reader, p unsafe.Pointer) {
+			if n := r.Length(elem.least); n >= 0 {
+				data := reflect.MakeSlice(t, n, n).UnsafePointer()
+				*(*header)(p) = header{data, n, n}
+				elem.decodeAll(r, data, n, size)
+			}
+		},
+	}
+}
+
+func structCoder(t reflect.Type, path string, within []reflect.Type) (*coder, error) {
+	type field struct {
+		*coder
+		offset uintptr
+	}
+	var fields []field
+	var names []string
+	c := new(coder)
+	for f := range t.Fields() {
+		fc, err := coderOf(f.Type, "field "+f.Name+" of "+path, within)
+		if err != nil {
+			return nil, err
+		}
+		fields, names = append(fields, field{fc, f.Offset}), append(names, f.Name+" "+fc.signature)
+		c.least += fc.least
+	}
+	c.signature = "struct{" + strings.Join(names, "; ") + "}"
+	c.encode = func(w *wire.Writer, p unsafe.Pointer) error {
+		for _, f := range fields {
+			if f.least > 0 { // a field of no size may lie past the end of the struct
+				if err := f.encode(w, unsafe.Add(p, f.offset)); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	}
+	c.decode = func(r *wire.Reader, p unsafe.Pointer) {
+		for _, f := range fields {
+			if f.least > 0 {
+				f.decode(r, unsafe.Add(p, f.offset))
+			}
+		}
+	}
+	return c, nil
+}

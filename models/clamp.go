@@ -1,0 +1,95 @@
+package models
+
+import (
+	"errors"
+
+	"github.com/pf/pf"
+	"github.com/pf/pf/internal/state"
+)
+
+// Noise is a continuous distribution, such as distuv.Normal or
+// distuv.Exponential. Its own random source is not used.
+type Noise interface {
+	CDF(x float64) float64
+	Quantile(p float64) float64
+}
+
+// ClampConfig describes the process x' = min(Drift(x) + w, Bound(x)), or the
+// same with max for a lower bound.
+type ClampConfig struct {
+	// Drift is the next state without noise or bound. Nil is x itself.
+	Drift func(t pf.Tick, x float64) float64
+	// Noise is the distribution of w.
+	Noise Noise
+	// Bound is C(x).
+	Bound func(t pf.Tick, x float64) float64
+	// Lower makes it a lower bound.
+	Lower bool
+}
+
+// Clamp is the dynamics of a [pf.SaturatedModel] with a float64 state. Embed
+// it, and add Initial, LogLikelihood and BoundResidual.
+type Clamp struct{ c ClampConfig }
+
+// NewClamp checks c and returns its dynamics.
+func NewClamp(c ClampConfig) (*Clamp, error) {
+	switch {
+	case state.IsNil(c.Noise):
+		return nil, errors.New("models: Noise is nil")
+	case c.Bound == nil:
+		return nil, errors.New("models: Bound is nil")
+	case !(c.Noise.Quantile(0.25) < c.Noise.Quantile(0.75)) || !finite(c.Noise.Quantile(0.5)):
+		return nil, errors.New("models: Noise has no spread, or its parameters are wrong: its quartiles must be finite and in order")
+	}
+	if c.Drift == nil {
+		c.Drift = func(_ pf.Tick, x float64) float64 { return x }
+	}
+	return &Clamp{c}, nil
+}
+
+// Bound returns C(x), for use in BoundResidual.
+func (m *Clamp) Bound(t pf.Tick, x float64) float64 { return m.c.Bound(t, x) }
+
+// draw returns a clamped draw whose noise lies between the quantiles lo and hi.
+func (m *Clamp) draw(rng *pf.Rand, drift, bound, lo, hi float64) float64 {
+	p := lo + (hi-lo)*(rng.Float64()+0x1p-53)
+	if !(p >= 0) { // the drift or the bound is NaN
+		return p
+	}
+	next := drift + m.c.Noise.Quantile(max(0x1p-1022, min(p, 1-0x1p-53)))
+	if m.c.Lower {
+		return max(next, bound)
+	}
+	return min(next, bound)
+}
+
+// Transition implements [pf.Model].
+func (m *Clamp) Transition(rng *pf.Rand, t pf.Tick, x float64) float64 {
+	return m.draw(rng, m.c.Drift(t, x), m.c.Bound(t, x), 0, 1)
+}
+
+// SaturationProb implements [pf.SaturatedModel].
+func (m *Clamp) SaturationProb(t pf.Tick, x float64) float64 {
+	room := m.c.Bound(t, x) - m.c.Drift(t, x)
+	if m.c.Lower {
+		return m.c.Noise.CDF(room)
+	}
+	q := 1 - m.c.Noise.CDF(room)
+	if tail, ok := m.c.Noise.(interface{ Survival(float64) float64 }); ok && q < 1e-6 {
+		return max(q, tail.Survival(room)) // which may keep a tail that 1 − CDF rounds away
+	}
+	return q
+}
+
+// AtBound implements [pf.SaturatedModel].
+func (m *Clamp) AtBound(_ *pf.Rand, t pf.Tick, x float64) float64 { return m.c.Bound(t, x) }
+
+// BelowBound implements [pf.SaturatedModel]. For a lower bound the draw is above it.
+func (m *Clamp) BelowBound(rng *pf.Rand, t pf.Tick, x float64) float64 {
+	drift, bound := m.c.Drift(t, x), m.c.Bound(t, x)
+	edge := m.c.Noise.CDF(bound - drift)
+	if m.c.Lower {
+		return m.draw(rng, drift, bound, edge, 1)
+	}
+	return m.draw(rng, drift, bound, 0, edge)
+}

@@ -1,0 +1,166 @@
+// Package pf is a particle filter: it tracks the hidden state of a system from
+// noisy readings, when the model is not linear or the noise not Gaussian.
+//
+// Write the three methods of [Model], pass it to [New], and call [Filter.Step]
+// for each reading. [Mean], [Quantile] and their kin read the estimate.
+// [NewWith] runs another [Strategy]: [Guided], [Auxiliary], [Saturated],
+// [Feedback] or your own. [Config] sets resampling, [Mixing], [Weighting] and
+// the [Robust] loop.
+//
+// Every filter keeps these promises:
+//
+//   - A step is a transaction. After an error, or a panic in the model, the
+//     filter is exactly as it was, random streams included.
+//   - One seed gives one answer, bit for bit, with any number of workers.
+//   - Weights are kept as logarithms, so one that underflows can recover.
+//   - Estimates come from the weighted particles. Resampling starts the next prediction.
+//   - Memory is constant, and no goroutine outlives a call. There is nothing to close.
+//   - Wrong settings fail in the constructor.
+//
+// Package models has ready-made models, pftest checks your own, smooth
+// estimates past states, and fit estimates parameters.
+package pf
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+)
+
+// Filter is a particle filter with states S and readings O. It is not safe for
+// concurrent use; [Filter.Snapshot] hands its estimate to other goroutines.
+type Filter[S, O any] struct{ engine[S, O] }
+
+// New returns a bootstrap filter with its particles drawn from the model's initial distribution.
+func New[S, O any](m Model[S, O], c Config) (*Filter[S, O], error) {
+	return NewWith(NewBootstrap(m), c)
+}
+
+// NewWith is [New] for any strategy.
+func NewWith[S, O any](s Strategy[S, O], c Config) (*Filter[S, O], error) {
+	c, err := c.checked()
+	if err != nil {
+		return nil, err
+	}
+	f := new(Filter[S, O])
+	f.config = c
+	if err := f.Reset(s, c.Seed); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// Reset makes f what NewWith would return for s and f's Config with this seed,
+// and reuses its memory.
+func (f *Filter[S, O]) Reset(s Strategy[S, O], seed uint64) error {
+	plan, err := planOf(s, &f.config)
+	if err != nil {
+		return err
+	}
+	return f.start(plan, seed)
+}
+
+// Step predicts one unit of time ahead and updates with y.
+func (f *Filter[S, O]) Step(y O) (Report, error) {
+	return f.advance(moving|reading, after(f.cloud.tick), y)
+}
+
+// StepAt predicts to the given time, which must not be before the filter's, and updates with y.
+func (f *Filter[S, O]) StepAt(time float64, y O) (Report, error) {
+	return f.advance(moving|reading, at(f.cloud.tick, time), y)
+}
+
+// Predict moves the particles one unit of time ahead, with no reading.
+func (f *Filter[S, O]) Predict() error { return f.predict(after(f.cloud.tick)) }
+
+// PredictAt moves the particles to the given time, with no reading.
+func (f *Filter[S, O]) PredictAt(time float64) error { return f.predict(at(f.cloud.tick, time)) }
+
+func (f *Filter[S, O]) predict(t Tick) error {
+	var none O
+	_, err := f.advance(moving, t, none)
+	return err
+}
+
+// Update applies a reading of the current state, with no motion. It may be
+// repeated, and may come first.
+func (f *Filter[S, O]) Update(y O) (Report, error) { return f.advance(reading, f.cloud.tick, y) }
+
+func after(t Tick) Tick            { return Tick{t.Index + 1, t.Time + 1, 1} }
+func at(t Tick, time float64) Tick { return Tick{t.Index + 1, time, time - t.Time} }
+
+// Particles returns the current weighted particles. It is a view that follows
+// the filter from step to step.
+func (f *Filter[S, O]) Particles() *Particles[S] { return &f.cloud }
+
+// LogLikelihood estimates log p(all readings so far): it is the sum of
+// [Report.LogEvidence]. Its exponential is unbiased unless [Filter.EvidenceBias]
+// says otherwise.
+func (f *Filter[S, O]) LogLikelihood() float64 { return f.logLikelihood }
+
+// EvidenceBias says why exp(LogLikelihood) is not an unbiased estimate of the
+// model's likelihood, or returns "" if it is one.
+func (f *Filter[S, O]) EvidenceBias() string {
+	return cmp.Or(f.plan.Bias, f.config.bias(), f.taint.reason())
+}
+
+// Record is a series of readings.
+type Record[O any] struct {
+	Readings []O
+	// Times holds the time of each reading. Nil means one unit after another.
+	Times []float64
+	// Missing, if set, tells which readings to leave out: math.IsNaN, say.
+	Missing func(y O) bool
+}
+
+// Run filters a record, yielding the report of each reading in turn; during
+// the loop's body f holds the estimate for that reading. An error is yielded
+// once and ends the run.
+//
+// A missing reading is a Predict, and has LogEvidence 0. A reading at the time
+// that the filter has already reached is an Update.
+func (f *Filter[S, O]) Run(record Record[O]) iter.Seq2[Report, error] {
+	return func(yield func(Report, error) bool) {
+		if err := record.check(f.cloud.tick.Time); err != nil {
+			yield(Report{}, err)
+			return
+		}
+		for i, y := range record.Readings {
+			act, t := moving|reading, after(f.cloud.tick)
+			if record.Times != nil {
+				if t = at(f.cloud.tick, record.Times[i]); t.Dt == 0 {
+					act, t = reading, f.cloud.tick
+				}
+			}
+			if record.Missing != nil && record.Missing(y) {
+				act &^= reading
+			}
+			if report, err := f.advance(act, t, y); !yield(report, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+func (r *Record[O]) check(now float64) error {
+	if r.Times != nil && len(r.Times) != len(r.Readings) {
+		return fmt.Errorf("pf: the record has %d readings and %d times", len(r.Readings), len(r.Times))
+	}
+	for i, time := range r.Times {
+		if err := checkTime(time, now); err != nil {
+			return fmt.Errorf("pf: reading %d of the record: %w", i, err)
+		}
+		now = time
+	}
+	return nil
+}
+
+func checkTime(time, now float64) error {
+	switch {
+	case !finite(time - now):
+		return fmt.Errorf("the time is %v: it must be finite", time)
+	case time < now:
+		return fmt.Errorf("the time %v is before %v: time must not run backward", time, now)
+	}
+	return nil
+}

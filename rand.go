@@ -1,0 +1,124 @@
+package pf
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"github.com/pf/pf/internal/kernel"
+	"github.com/pf/pf/internal/resample"
+)
+
+// Rand is the random generator that models draw from. It is a Source for
+// math/rand/v2, for golang.org/x/exp/rand and for gonum's distributions:
+//
+//	distuv.Poisson{Lambda: 3, Src: rng}.Rand()
+//
+// It is not for cryptography, nor for concurrent use. A model must not keep the
+// Rand that it is given. The zero value is NewRand(0).
+type Rand struct {
+	normal, uniform buffer
+	key, count      uint64
+	lent            []float64 // what Normals returns
+
+	// Working memory for the resamplers and mixings, which are shared values and have none.
+	space   resample.Space
+	scratch []float64
+}
+
+// buffer hands out values that a kernel makes many at a time.
+type buffer struct {
+	next   uint8 // 0 when it is empty
+	size   int   // of the last refill; 0 until lanes is seeded
+	lanes  kernel.Lanes
+	values [256]float64
+}
+
+// The streams of a Rand.
+const (
+	normalStream = iota
+	uniformStream
+)
+
+// NewRand returns a generator whose draws depend on seed alone.
+func NewRand(seed uint64) *Rand { return &Rand{key: seed} }
+
+// Seed makes r draw what NewRand(seed) would.
+func (r *Rand) Seed(seed uint64) {
+	r.key, r.count = seed, 0
+	r.normal.next, r.normal.size = 0, 0
+	r.uniform.next, r.uniform.size = 0, 0
+}
+
+// Uint64 returns 64 random bits.
+func (r *Rand) Uint64() uint64 {
+	r.count++
+	return kernel.Hash(r.key, r.count) ^ kernel.Hash(^r.count, r.key)
+}
+
+// IntN returns a uniform draw from 0 to n−1. It panics if n is not positive.
+func (r *Rand) IntN(n int) int { return rand.New(r).IntN(n) }
+
+// Float64 returns a uniform draw from [0, 1).
+func (r *Rand) Float64() float64 {
+	if r.uniform.next == 0 {
+		r.refillUniform()
+	}
+	r.uniform.next++
+	return r.uniform.values[r.uniform.next-1]
+}
+
+// ExpFloat64 returns an exponential draw with mean 1.
+func (r *Rand) ExpFloat64() float64 { return -math.Log(1 - 0x1p-53 - r.Float64()) }
+
+// NormFloat64 returns a standard normal draw.
+func (r *Rand) NormFloat64() float64 {
+	if r.normal.next == 0 {
+		r.refillNormal()
+	}
+	r.normal.next++
+	return r.normal.values[r.normal.next-1]
+}
+
+// Normals returns what the next n calls of NormFloat64 would, and faster. The
+// slice belongs to r. The caller may overwrite it, and it is valid until the
+// next call of Normals.
+func (r *Rand) Normals(n int) []float64 {
+	if cap(r.lent) < n {
+		r.lent = make([]float64, n)
+	}
+	b, rest := &r.normal, r.lent[:n]
+	for len(rest) > 0 {
+		done := len(rest) &^ 15
+		if b.next == 0 && done >= 64 {
+			b.start(r.key, normalStream)
+			b.lanes.Normals(rest[:done])
+		} else {
+			if b.next == 0 {
+				r.refillNormal()
+			}
+			done = copy(rest, b.values[b.next:])
+			b.next += uint8(done)
+		}
+		rest = rest[done:]
+	}
+	return r.lent[:n:n]
+}
+
+func (b *buffer) start(key, stream uint64) {
+	if b.size == 0 {
+		b.lanes.Seed(kernel.Key(key, stream))
+		b.size = 16
+	}
+}
+
+// room returns the part of the buffer to refill. It grows from one refill to
+// the next, so that a small filter does not pay for draws it never uses.
+func (b *buffer) room(key, stream uint64) []float64 {
+	b.start(key, stream)
+	b.size = min(b.size+b.size/2+15, len(b.values)) &^ 15
+	b.next = uint8(len(b.values) - b.size)
+	return b.values[b.next:]
+}
+
+func (r *Rand) refillNormal()  { r.normal.lanes.Normals(r.normal.room(r.key, normalStream)) }
+func (r *Rand) refillUniform() { r.uniform.lanes.Uniforms(r.uniform.room(r.key, uniformStream), 1) }

@@ -1,0 +1,68 @@
+package pf
+
+import (
+	"errors"
+	"log/slog"
+)
+
+// The errors that a step wraps, for [errors.Is]. After any error the filter is as it was.
+var (
+	// ErrCollapsed says that the reading is impossible for every particle.
+	ErrCollapsed = errors.New("every particle is impossible")
+	// ErrNotFinite says that the model gave a NaN or +Inf log-likelihood, or
+	// another number that cannot be used.
+	ErrNotFinite = errors.New("not finite")
+	// ErrBelowGamma says that a strict [Robust] step never reached γ.
+	ErrBelowGamma = errors.New("the mean likelihood is below γ")
+)
+
+// Report describes one Step or Update. It logs as a group in [log/slog].
+type Report struct {
+	Tick Tick
+	// LogEvidence estimates log p(y | earlier readings).
+	LogEvidence float64
+	// Biased says that the evidence is not an unbiased estimate; see [Filter.EvidenceBias].
+	Biased bool
+	// ESS is the effective sample size after the reading, from 1 to Particles.
+	ESS       float64
+	Particles int
+	// Resampled says that the step started by resampling.
+	Resampled bool
+
+	// Redraws counts the predictions that the [Robust] loop drew after its first.
+	Redraws int
+	// BelowGamma says that none of them reached γ.
+	BelowGamma bool
+
+	// Margin is ε0 of the improved [Saturated] filter.
+	Margin float64
+	// Discarded counts the particles that it replaced for lying outside the margin.
+	Discarded int
+	// Clipped counts the particles for which the proposal ruled out something
+	// that the model allows, as when the detection function drives q to 0 or 1.
+	Clipped int
+
+	// FlowSteps counts the steps in pseudo-time that the [Feedback] filter took.
+	FlowSteps int
+}
+
+// LogValue implements [slog.LogValuer]. It leaves out the rarer fields when they are zero.
+func (r Report) LogValue() slog.Value {
+	attrs := []slog.Attr{
+		slog.Int("step", r.Tick.Index), slog.Float64("time", r.Tick.Time), slog.Float64("log_evidence", r.LogEvidence),
+		slog.Float64("ess", r.ESS), slog.Int("particles", r.Particles), slog.Bool("resampled", r.Resampled),
+	}
+	add := func(set bool, a slog.Attr) {
+		if set {
+			attrs = append(attrs, a)
+		}
+	}
+	add(r.Biased, slog.Bool("biased", true))
+	add(r.Redraws > 0, slog.Int("redraws", r.Redraws))
+	add(r.BelowGamma, slog.Bool("below_gamma", true))
+	add(r.Margin > 0, slog.Float64("margin", r.Margin))
+	add(r.Discarded > 0, slog.Int("discarded", r.Discarded))
+	add(r.Clipped > 0, slog.Int("clipped", r.Clipped))
+	add(r.FlowSteps > 0, slog.Int("flow_steps", r.FlowSteps))
+	return slog.GroupValue(attrs...)
+}

@@ -1,0 +1,225 @@
+package pf
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/pf/pf/internal/weights"
+	"github.com/pf/pf/vec"
+)
+
+// SaturatedModel is a model whose state can stick at a bound, as in
+// x' = min(F(x, w), C(x)). In each method x is the state before t, and must not
+// be changed. models.Clamp supplies Transition and the first three below.
+type SaturatedModel[S, O any] interface {
+	Model[S, O]
+	// SaturationProb returns q, the probability under K of reaching the bound.
+	SaturationProb(t Tick, x S) float64
+	// AtBound draws from K given saturation. In one dimension that is C(x).
+	AtBound(rng *Rand, t Tick, x S) S
+	// BelowBound draws from K given no saturation.
+	BelowBound(rng *Rand, t Tick, x S) S
+	// BoundResidual returns y − h(C(x)), the argument of the detection function.
+	BoundResidual(t Tick, x S, y O) float64
+}
+
+// SaturatedConfig holds the settings of the saturated filter.
+type SaturatedConfig struct {
+	// Detection is α. It maps the bound's residual to [−1, 1], and is positive
+	// where the reading suggests saturation. It must be safe for concurrent
+	// use. Nil is Ramp(−1, 1), which suits an upper bound and a residual in
+	// standard deviations of the sensor.
+	Detection func(z float64) float64
+	// Original selects Algorithm 3 alone, without the improved filter's
+	// discards and scaling. It does not converge if [Report.Clipped] is positive.
+	Original bool
+	// Reserve is ε, in (0, 1): the improved filter leaves each outcome at least
+	// this share of its probability. 0 means 0.1.
+	Reserve float64
+}
+
+// Ramp returns a continuous detection function: −1 at the residual no and
+// beyond, 1 at yes and beyond, and a line between them. For a lower bound, yes
+// is below no. If they are equal or not finite it gives NaN, and a step fails.
+func Ramp(no, yes float64) func(z float64) float64 {
+	if no == yes || !finite(yes-no) {
+		return func(float64) float64 { return math.NaN() }
+	}
+	middle, slope := (no+yes)/2, 2/(yes-no)
+	return func(z float64) float64 { return max(-1, min((z-middle)*slope, 1)) }
+}
+
+// Saturated is the filter of Stano, Lendek and Babuška. It lets the reading
+// raise or lower the chance that a particle is sent to the bound, and corrects
+// the weights for that. It pays when saturation is rare and the sensor precise.
+type Saturated[S, O any] struct {
+	model  SaturatedModel[S, O]
+	config SaturatedConfig
+}
+
+// NewSaturated returns the saturated strategy for m. [NewWith] checks the settings.
+func NewSaturated[S, O any](m SaturatedModel[S, O], c SaturatedConfig) *Saturated[S, O] {
+	return &Saturated[S, O]{m, c}
+}
+
+// Plan implements [Strategy].
+func (s *Saturated[S, O]) Plan(c Config) (Plan[S, O], error) {
+	run := &saturatedRun[S, O]{model: s.model, detection: s.config.Detection, reserve: cmp.Or(s.config.Reserve, 0.1), down: 1, up: 1}
+	if run.detection == nil {
+		run.detection = Ramp(-1, 1)
+	}
+	p := Plan[S, O]{Name: "original saturated", Model: s.model, Propose: run.propose}
+	switch {
+	case !(run.reserve > 0 && run.reserve < 1):
+		return p, fmt.Errorf("pf: SaturatedConfig.Reserve is %v: set it in (0, 1), or to 0 for 0.1", run.reserve)
+	case s.config.Original && s.config.Reserve != 0:
+		return p, errors.New("pf: SaturatedConfig.Reserve belongs to the improved filter, and Original is set: unset one")
+	case s.config.Original:
+		return p, nil
+	case c.Regularize != nil:
+		return p, errors.New("pf: Config.Regularize would move particles out of the improved saturated filter's margin: unset it, or set Original")
+	}
+	n := c.Particles
+	run.q, run.margins, run.kept = make([]float64, n), make([]float64, n), make([]float64, n)
+	run.empty, run.refill = make([]int32, n), make([]int32, n)
+	run.measureBlock = run.measure
+	p.Name, p.Select, p.Bias = "improved saturated", run.selectParents, "the improved saturated filter discards particles"
+	return p, nil
+}
+
+type saturatedRun[S, O any] struct {
+	model     SaturatedModel[S, O]
+	detection func(float64) float64
+	down, up  float64 // the scales of α where it is negative, and elsewhere
+
+	// The improved filter's alone.
+	reserve          float64
+	states           []S
+	q, margins, kept []float64
+	empty, refill    []int32
+	measureBlock     func(*Block[O]) error
+}
+
+// propose is Algorithm 3, less the likelihood, which the engine applies.
+func (r *saturatedRun[S, O]) propose(b *Block[O], dst, src []S, logRatio []float64) error {
+	m, t := r.model, b.Tick
+	for i, x := range src {
+		var q float64
+		if r.q != nil {
+			q = r.q[b.Parents[i]]
+		} else if q = m.SaturationProb(t, x); !(q >= 0 && q <= 1) {
+			return notProbability(b.Lo+i, q)
+		}
+
+		z := m.BoundResidual(t, x, b.Reading)
+		alpha := r.detection(z)
+		if math.IsNaN(z) || !finite(alpha) {
+			return fmt.Errorf("particle %d: the bound's residual is %v and its detection value %v: %w", b.Lo+i, z, alpha, ErrNotFinite)
+		}
+
+		// Equation (14). A certain outcome stays certain.
+		proposed := q
+		if q > 0 && q < 1 {
+			if proposed += r.down*min(alpha, 0) + r.up*max(alpha, 0); proposed <= 0 || proposed >= 1 {
+				proposed = max(0, min(proposed, 1))
+				b.Clipped++
+			}
+		}
+
+		// Equations (17) and (18).
+		if b.Rand.Float64() < proposed {
+			dst[i], logRatio[i] = m.AtBound(b.Rand, t, x), q/proposed
+		} else {
+			dst[i], logRatio[i] = m.BelowBound(b.Rand, t, x), (1-q)/(1-proposed)
+		}
+	}
+	vec.Log(logRatio, logRatio)
+	return nil
+}
+
+func notProbability(particle int, q float64) error {
+	if math.IsNaN(q) {
+		return notFinite(particle, "saturation probability", q)
+	}
+	return fmt.Errorf("particle %d: the saturation probability is %v, outside [0, 1]", particle, q)
+}
+
+// measure is equation (13).
+func (r *saturatedRun[S, O]) measure(b *Block[O]) error {
+	for i := b.Lo; i < b.Hi; i++ {
+		q := r.model.SaturationProb(b.Tick, r.states[i])
+		if !(q >= 0 && q <= 1) {
+			return notProbability(i, q)
+		}
+		r.q[i], r.margins[i] = q, min(q, 1-q)
+	}
+	return nil
+}
+
+// selectParents is the resampling half of Algorithm 7.
+func (r *saturatedRun[S, O]) selectParents(s *Stage[O], p *Particles[S], parents []int32, logWeights []float64) error {
+	r.states = p.States()
+	if err := s.Each(r.measureBlock); err != nil {
+		return err
+	}
+
+	// Algorithm 4: ε0 is the margin below which lies at most 1/√N of the weight.
+	w := p.Weights()
+	copy(r.kept, w)
+	allowed := min((1+1e-12)/math.Sqrt(float64(len(w))), 1)
+	s.Report.Margin = weights.Select(r.margins, r.kept, allowed)
+
+	if err := r.discard(s, w, parents, logWeights); err != nil {
+		return err
+	}
+
+	// Algorithm 6: scale α so that no q can be driven to 0 or 1.
+	least, most := 1.0, 0.0
+	for _, j := range parents {
+		if q := r.q[j]; q < least || q > most {
+			least, most = min(least, q), max(most, q)
+		}
+	}
+	r.down, r.up = (1-r.reserve)*least, (1-r.reserve)*(1-most)
+	return nil
+}
+
+// discard is Algorithm 5.
+func (r *saturatedRun[S, O]) discard(s *Stage[O], w []float64, parents []int32, logWeights []float64) error {
+	var sum, squares, heaviest, lost float64
+	empty := r.empty[:0]
+	for i, wi := range w {
+		if q := r.q[i]; q < s.Report.Margin || 1-q < s.Report.Margin {
+			r.kept[i], lost, empty = 0, lost+wi, append(empty, int32(i))
+			continue
+		}
+		r.kept[i], sum, squares = wi, sum+wi, squares+wi*wi
+		if wi > heaviest {
+			heaviest = wi
+		}
+	}
+	s.Report.Discarded = len(empty)
+
+	if s.Due(WeightStats{len(w) - len(empty), sum * sum / squares, heaviest / sum}) {
+		s.Report.Resampled = true
+		equal := -math.Log(float64(len(w)))
+		for i := range logWeights {
+			logWeights[i] = equal
+		}
+		return s.Resample(parents, r.kept)
+	}
+	if len(empty) == 0 {
+		return nil
+	}
+	refill := r.refill[:len(empty)]
+	if err := s.Resample(refill, r.kept); err != nil {
+		return err
+	}
+	share := math.Log(lost / float64(len(empty)))
+	for k, i := range empty {
+		parents[i], logWeights[i] = refill[k], share
+	}
+	return nil
+}

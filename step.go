@@ -1,0 +1,326 @@
+package pf
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/pf/pf/internal/kernel"
+	"github.com/pf/pf/internal/linalg"
+	"github.com/pf/pf/internal/state"
+	"github.com/pf/pf/internal/weights"
+)
+
+// action says what a call does: Step is both, Predict and Update one each.
+type action uint8
+
+const (
+	moving action = 1 << iota
+	reading
+)
+
+// descent says where each particle of the next generation starts from.
+type descent struct {
+	size    int
+	parents []int32 // nil if each is its own parent
+	// Particle i starts with the log-weight logWeights[i] − shift − logTotal.
+	// Nil logWeights are zeros.
+	logWeights      []float64
+	shift, logTotal float64
+}
+
+// pass is the work of one sweep over the blocks.
+type pass struct {
+	action action
+	from   *descent
+}
+
+// advance is Step, Predict and Update.
+func (e *engine[S, O]) advance(act action, t Tick, y O) (Report, error) {
+	if err := e.begin(); err != nil {
+		return Report{}, err
+	}
+	defer e.end()
+	r := &e.report
+	*r = Report{Tick: t}
+	if act == 0 { // a missing reading, and no time has passed
+		r.ESS, r.Particles, r.Biased = e.cloud.ESS(), e.cloud.Len(), e.biased()
+		return *r, nil
+	}
+	e.pass.action, e.stage.Tick, e.stage.Reading = act, t, y
+	if err := e.build(); err != nil {
+		return Report{}, fmt.Errorf("pf: step %d: %w", t.Index, err)
+	}
+
+	p := e.progress
+	p.operations++
+	p.logLikelihood += r.LogEvidence
+	if r.Clipped > 0 {
+		p.taint |= clipped
+	}
+	e.commit(t, act&moving != 0 || e.plan.Correct != nil, p)
+	r.ESS, r.Particles, r.Biased = e.cloud.ESS(), e.cloud.Len(), e.biased()
+	report := *r
+	e.announce(e.pass.from.parents, false)
+	return report, nil
+}
+
+func (e *engine[S, O]) biased() bool {
+	return e.plan.Bias != "" || e.taint != 0 || e.config.bias() != ""
+}
+
+// build leaves the outcome of the call in next and report.
+func (e *engine[S, O]) build() (err error) {
+	act := e.pass.action
+	if err := e.checkInput(act); err != nil {
+		return err
+	}
+	if err := e.selectParents(act); err != nil {
+		return err
+	}
+	var evidence float64
+	if robust := e.config.Robust; robust != nil && act&reading != 0 {
+		evidence, err = robust.loop(e, act&moving != 0, &e.report)
+	} else {
+		evidence, err = e.attempt(0)
+	}
+	switch {
+	case err != nil:
+		return err
+	case math.IsInf(evidence, -1):
+		return ErrCollapsed
+	case act&reading != 0:
+		e.report.LogEvidence = evidence
+	}
+	return nil
+}
+
+func (e *engine[S, O]) checkInput(act action) error {
+	if act&moving != 0 {
+		if err := e.checkTick(e.stage.Tick, e.cloud.tick); err != nil {
+			return err
+		}
+	}
+	if act&reading != 0 && e.model.readings != nil {
+		return e.model.readings.CheckReading(e.stage.Reading)
+	}
+	return nil
+}
+
+func (e *engine[S, O]) checkTick(t, before Tick) error {
+	if err := checkTime(t.Time, before.Time); err != nil || e.model.ticks == nil {
+		return err
+	}
+	return e.model.ticks.CheckTick(t)
+}
+
+// selectParents resamples, or lets the strategy do so, and sets selected.
+// It is the last stage that can read the cloud's linear weights.
+func (e *engine[S, O]) selectParents(act action) (err error) {
+	w, n := &e.cloud.weights, e.cloud.Len()
+	e.selected = descent{size: n, logWeights: w.Log, shift: w.Top, logTotal: w.LogSum}
+	e.stage.size = n
+	e.useStream(selectStream, 0)
+	switch {
+	case act&moving == 0 || e.plan.Correct != nil:
+	case act&reading != 0 && e.plan.Select != nil:
+		err = e.selectByPlan()
+	case e.stage.Due(WeightStats{n, w.ESS, w.Max}):
+		err = e.resampleCloud()
+	}
+	if err == nil && e.report.Resampled && e.config.Regularize != nil {
+		err = e.jitter.measure(&e.cloud)
+	}
+	return err
+}
+
+func (e *engine[S, O]) selectByPlan() error {
+	n := e.cloud.Len()
+	e.logWeights = slices.Grow(e.logWeights[:0], n)[:n]
+	e.cloud.weights.NormalizedLog(e.logWeights)
+	parents := identity(e.parents, n)
+	if err := e.plan.Select(&e.stage, &e.cloud, parents, e.logWeights); err != nil {
+		return err
+	}
+	e.selected = descent{size: n, parents: parents, logWeights: e.logWeights}
+	return checkParents("Plan.Select", parents, n)
+}
+
+func (e *engine[S, O]) resampleCloud() error {
+	parents := e.parents[:e.cloud.Len()]
+	if err := e.drawParents(parents); err != nil {
+		return err
+	}
+	if e.config.KLD != nil { // that was a trial, to see how many bins the cloud fills
+		n, err := e.sizer.size(e.cloud.States(), parents)
+		if err != nil {
+			return err
+		}
+		parents = e.parents[:n]
+		if err := e.drawParents(parents); err != nil {
+			return err
+		}
+	}
+	e.selected = descent{size: len(parents), parents: parents, logTotal: math.Log(float64(len(parents)))}
+	e.report.Resampled = true
+	return nil
+}
+
+func (e *engine[S, O]) drawParents(dst []int32) error {
+	scheme, ok := schemeOf(e.config.Resampler)
+	if !ok {
+		return e.stage.Resample(dst, e.cloud.Weights())
+	}
+	rng := e.stage.Rand
+	rng.space.Draw(scheme, dst, &e.cloud.weights, rng.Uint64(), e.config.Workers)
+	return nil
+}
+
+// mix applies the Mixing to selected, and sets mixed.
+func (e *engine[S, O]) mix() error {
+	from, n := &e.selected, e.selected.size
+	e.mixedParents = slices.Grow(e.mixedParents[:0], n)[:n]
+	e.mixedLog = linalg.Zeros(e.mixedLog, n)
+	before := e.next.weights.Log // free until the blocks run
+	clear(before)
+	if from.logWeights != nil {
+		kernel.AddShifted(before, from.logWeights, from.shift)
+	}
+	kernel.AddShifted(before, e.mixedLog, from.logTotal)
+	if err := e.config.Mixing.Mix(e.mixedParents, e.mixedLog, before, e.stage.Rand); err != nil {
+		return err
+	}
+	if err := checkParents("the Mixing", e.mixedParents, n); err != nil {
+		return err
+	}
+	if from.parents != nil {
+		state.Gather(e.mixedParents, from.parents, e.mixedParents)
+	}
+	e.mixed = descent{size: n, parents: e.mixedParents, logWeights: e.mixedLog}
+	return nil
+}
+
+// attempt builds next from selected, and returns the log-evidence.
+func (e *engine[S, O]) attempt(number int) (float64, error) {
+	e.useStream(attemptStream, number)
+	e.resizeNext(e.selected.size)
+	e.pass.from = &e.selected
+	if e.pass.action&moving != 0 && e.config.Mixing != nil {
+		if err := e.mix(); err != nil {
+			return 0, err
+		}
+		e.pass.from = &e.mixed
+	}
+	for i := range e.workers {
+		e.workers[i].clipped = 0
+	}
+	if err := e.stage.run(e.propagateTask); err != nil {
+		return 0, err
+	}
+	e.report.Clipped = 0
+	for i := range e.workers {
+		e.report.Clipped += e.workers[i].clipped
+	}
+	if e.pass.action&reading != 0 && e.plan.Correct != nil {
+		return e.correct()
+	}
+	w := &e.next.weights
+	w.Finish()
+	return w.Top + (w.LogSum - e.pass.from.logTotal), nil
+}
+
+func (e *engine[S, O]) correct() (float64, error) {
+	if e.pass.action&moving == 0 {
+		copy(e.next.store.States, e.cloud.States())
+		e.next.store.Adopt(0, e.cloud.Len())
+	}
+	evidence, err := e.plan.Correct(&e.stage, e.next.store.States)
+	if err == nil && !(evidence < math.Inf(1)) {
+		err = fmt.Errorf("the log-evidence is %v: %w", evidence, ErrNotFinite)
+	}
+	if err != nil {
+		return 0, err
+	}
+	return evidence, e.settle()
+}
+
+// propagate takes one block from parents to weights, while it is in the cache.
+func (e *engine[S, O]) propagate(worker, number int) error {
+	b, w := e.stage.block(worker, number), &e.workers[worker]
+	act, from := e.pass.action, e.pass.from
+	logWeights := e.next.weights.Log[b.Lo:b.Hi:b.Hi]
+
+	var states []S
+	var logRatio []float64
+	if act&moving == 0 {
+		states = e.cloud.States()[b.Lo:b.Hi:b.Hi]
+	} else {
+		src := e.gather(b, w)
+		states = e.next.store.Offer(b.Lo, b.Hi)
+		if act&reading != 0 && e.plan.Propose != nil {
+			logRatio = linalg.Zeros(w.logRatio, len(states))
+			if err := e.plan.Propose(b, states, src, logRatio); err != nil {
+				return err
+			}
+			w.clipped += b.Clipped
+		} else {
+			e.model.TransitionBatch(b.Rand, b.Tick, states, src)
+		}
+		e.next.store.Adopt(b.Lo, b.Hi)
+	}
+
+	if act&reading == 0 || e.plan.Correct != nil {
+		clear(logWeights)
+	} else {
+		e.model.LogLikelihoodBatch(b.Tick, logWeights, states, b.Reading)
+		if err := e.applyFactors(b, logWeights, logRatio); err != nil {
+			return err
+		}
+	}
+	if from.logWeights != nil {
+		kernel.AddShifted(logWeights, from.logWeights[b.Lo:b.Hi], from.shift)
+	}
+	if i := e.next.weights.WeighBlock(number); i >= 0 {
+		what := "log-likelihood"
+		if from != &e.selected || e.plan.Select != nil || e.config.Weighting != nil {
+			what = "log-likelihood or log-weight"
+		}
+		return notFinite(i, what, e.next.weights.Log[i])
+	}
+	if act&moving == 0 {
+		return nil
+	}
+	return checkStates(&e.next.store, b.Lo, b.Hi, e.next.weights.Log)
+}
+
+// gather returns the states that a block starts from.
+func (e *engine[S, O]) gather(b *Block[O], w *worker[S]) []S {
+	parents := e.pass.from.parents
+	if parents == nil {
+		return e.cloud.States()[b.Lo:b.Hi:b.Hi]
+	}
+	b.Parents = parents[b.Lo:b.Hi]
+	src := w.gathered.States[:len(b.Parents)]
+	state.Gather(src, e.cloud.States(), b.Parents)
+	if e.report.Resampled && e.config.Regularize != nil {
+		w.gathered.Resize(len(src), e.width)
+		w.gathered.Adopt(0, len(src))
+		e.jitter.apply(src, b.Rand)
+	}
+	return src
+}
+
+// applyFactors applies the Weighting and the proposal's ratio to a block's log-likelihoods.
+func (e *engine[S, O]) applyFactors(b *Block[O], logLikelihoods, logRatio []float64) error {
+	if e.config.Weighting != nil {
+		if _, i := weights.FirstInvalid(logLikelihoods); i >= 0 { // before a floor can hide it
+			return notFinite(b.Lo+i, "log-likelihood", logLikelihoods[i])
+		}
+		e.config.Weighting.Weigh(b.Tick, logLikelihoods)
+	}
+	if _, i := weights.FirstInvalid(logRatio); i >= 0 {
+		return notFinite(b.Lo+i, "log of the transition's density over the proposal's", logRatio[i])
+	}
+	kernel.AddShifted(logLikelihoods[:len(logRatio)], logRatio, 0)
+	return nil
+}
