@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/pf/pf"
 	"github.com/pf/pf/internal/kernel"
@@ -35,7 +36,7 @@ func median(x []float64) float64 { return slices.Sorted(slices.Values(x))[len(x)
 // race runs the subject and the reference in turn, so that both meet the same
 // noise, and reports median times and the median ratio. ns/op and the
 // allocations are the subject's, for a whole record. If spread is positive, the
-// log-likelihoods must agree to within it over the root of the smaller N.
+// mean log-likelihoods must agree to within four standard errors.
 func race(b *testing.B, subject, reference job, spread float64) {
 	b.ReportAllocs()
 	subject.run()
@@ -47,7 +48,8 @@ func race(b *testing.B, subject, reference job, spread float64) {
 		ours, theirs, ratios, gaps = append(ours, our), append(theirs, their), append(ratios, their/our), append(gaps, got-want)
 		b.StartTimer()
 	}
-	if gap := median(gaps); spread > 0 && !(math.Abs(gap) < spread/math.Sqrt(float64(min(subject.size, reference.size)))) {
+	se := spread * math.Sqrt((1/float64(subject.size)+1/float64(reference.size))/float64(len(gaps)))
+	if gap := stat.Mean(gaps, nil); spread > 0 && !(math.Abs(gap) < 4*se) {
 		b.Fatalf("the log-likelihoods differ by %v", gap)
 	}
 	b.ReportMetric(median(ours), "ns/particle-step")
@@ -55,9 +57,13 @@ func race(b *testing.B, subject, reference job, spread float64) {
 	b.ReportMetric(median(ratios), "x-ref")
 }
 
-// agreement is for race. On these records the log-likelihood's standard
-// deviation is at most about 35/√N, so a difference's is 50/√N; this is four of those.
-const agreement = 200
+// The standard deviation of the log-likelihood on each record, times √N, from 24 seeds.
+const (
+	growthSpread     = 30
+	volatilitySpread = 4
+	trackingSpread   = 230
+	ouSpread         = 10
+)
 
 // library returns the job of drawing the initial particles and then taking a step and the mean for each reading.
 func library[S pf.Vector, O any](b *testing.B, s pf.Strategy[S, O], c pf.Config, ys []O) job {
@@ -99,12 +105,12 @@ func byHand[S, O any](filter func(*baseline[S], []O) float64, n int, ys []O) job
 	return job{func() float64 { return filter(b, ys) }, n, len(ys)}
 }
 
-func workload[S pf.Vector, O, B any](b *testing.B, plain, batch pftest.Simulator[S, O], hand func(*baseline[B], []O) float64, sizes ...int) {
+func workload[S pf.Vector, O, B any](b *testing.B, plain, batch pftest.Simulator[S, O], hand func(*baseline[B], []O) float64, spread float64, sizes ...int) {
 	_, ys := pftest.Simulate(plain, 1, 100)
 	run := func(name string, m pf.Model[S, O], path kernel.Path, n int) {
 		b.Run(fmt.Sprintf("%s/%v/N=%d", name, path, n), func(b *testing.B) {
 			defer kernel.Use(path)()
-			race(b, repeated(library(b, pf.NewBootstrap(m), always(n), ys)), repeated(byHand(hand, n, ys)), agreement)
+			race(b, repeated(library(b, pf.NewBootstrap(m), always(n), ys)), repeated(byHand(hand, n, ys)), spread)
 		})
 	}
 	for _, path := range kernel.Paths() {
@@ -119,16 +125,16 @@ func workload[S pf.Vector, O, B any](b *testing.B, plain, batch pftest.Simulator
 
 func BenchmarkGrowth(b *testing.B) {
 	m := testbed.NewGrowth(100)
-	workload(b, m, testbed.GrowthBatch{Growth: m}, baselineGrowth, 100_000, 1000, 100)
+	workload(b, m, testbed.GrowthBatch{Growth: m}, baselineGrowth, growthSpread, 100_000, 1000, 100)
 }
 
 func BenchmarkVolatility(b *testing.B) {
 	m := testbed.NewVolatility()
-	workload(b, m, testbed.VolatilityBatch{Volatility: m}, baselineVolatility, 100_000)
+	workload(b, m, testbed.VolatilityBatch{Volatility: m}, baselineVolatility, volatilitySpread, 100_000)
 }
 
 func BenchmarkTracking(b *testing.B) {
-	workload(b, testbed.Tracking{}, testbed.TrackingBatch{}, baselineTracking, 100_000)
+	workload(b, testbed.Tracking{}, testbed.TrackingBatch{}, baselineTracking, trackingSpread, 100_000)
 }
 
 func growth(b *testing.B, c pf.Config) job {
@@ -143,14 +149,14 @@ func BenchmarkTwoWorkers(b *testing.B) {
 		b.Run(fmt.Sprint("N=", n), func(b *testing.B) {
 			two := always(n)
 			two.Workers = 2
-			race(b, growth(b, two), growth(b, always(n)), agreement)
+			race(b, growth(b, two), growth(b, always(n)), growthSpread)
 		})
 	}
 }
 
 // The reference is N = 100,000.
 func BenchmarkTenMillion(b *testing.B) {
-	race(b, growth(b, always(10_000_000)), growth(b, always(100_000)), agreement)
+	race(b, growth(b, always(10_000_000)), growth(b, always(100_000)), growthSpread)
 }
 
 // The reference is the plain merge loop. The weights are exponential draws, for an ESS of N/2.
@@ -184,7 +190,7 @@ func BenchmarkStrategy(b *testing.B) {
 	b.Run("robust", func(b *testing.B) {
 		c := always(100_000)
 		c.Robust = &pf.Robust{Gamma: 1e-300}
-		race(b, growth(b, c), growth(b, always(100_000)), agreement)
+		race(b, growth(b, c), growth(b, always(100_000)), growthSpread)
 	})
 
 	ou, tank := testbed.OU(2), testbed.Tank(1)
@@ -202,15 +208,15 @@ func BenchmarkStrategy(b *testing.B) {
 		sizes              []int
 		spread             float64
 	}{
-		{"uniform-mixing", bootstrap, bootstrap, pf.UniformMixing{}, ys, one, agreement},
-		{"ring-mixing", bootstrap, bootstrap, pf.RingMixing{}, ys, one, agreement},
-		{"guided", pf.NewGuided(ou), bootstrap, nil, ys, one, agreement},
-		{"auxiliary", pf.NewAuxiliary(ou), bootstrap, nil, ys, one, agreement},
+		{"uniform-mixing", bootstrap, bootstrap, pf.UniformMixing{}, ys, one, ouSpread},
+		{"ring-mixing", bootstrap, bootstrap, pf.RingMixing{}, ys, one, ouSpread},
+		{"guided", pf.NewGuided(ou), bootstrap, nil, ys, one, ouSpread},
+		{"auxiliary", pf.NewAuxiliary(ou), bootstrap, nil, ys, one, ouSpread},
 		{"original-saturated", original, pf.NewBootstrap(tank), nil, levels, one, 0},
 		{"improved-saturated", pf.NewSaturated(tank, pf.SaturatedConfig{Detection: tank.Detection}), original, nil, levels, range100, 0},
-		{"constant-gain", feedback(nil), bootstrap, nil, ys, range100, agreement},
-		{"galerkin-gain", feedback(pf.GalerkinGain{}), bootstrap, nil, ys, []int{1000}, agreement},
-		{"diffusion-map-gain", feedback(pf.DiffusionMapGain{}), bootstrap, nil, ys[:2], []int{500}, agreement},
+		{"constant-gain", feedback(nil), bootstrap, nil, ys, range100, ouSpread},
+		{"galerkin-gain", feedback(pf.GalerkinGain{}), bootstrap, nil, ys, []int{1000}, ouSpread},
+		{"diffusion-map-gain", feedback(pf.DiffusionMapGain{}), bootstrap, nil, ys[:2], []int{500}, ouSpread},
 	} {
 		for _, n := range c.sizes {
 			b.Run(fmt.Sprintf("%s/N=%d", c.name, n), func(b *testing.B) {

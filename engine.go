@@ -75,13 +75,6 @@ type generation[S any] struct {
 	weights weights.Set
 }
 
-// worker is the memory that one worker uses for a block.
-type worker[S any] struct {
-	gathered state.Store[S]
-	logRatio []float64
-	clipped  int
-}
-
 // The uses of randomness. With the seed and the operation they key a stream.
 const (
 	initialStream = iota
@@ -100,12 +93,12 @@ func (e *engine[S, O]) allocate() {
 	linear := make([]float64, n)
 	e.cloud.generation = generation[S]{state.NewStore[S](n), weights.New(linear)}
 	e.next = generation[S]{state.NewStore[S](n), weights.New(linear)}
-	e.cloud.workers = e.config.Workers
 	e.cloud.lineage.lag = e.config.ErrorLag
 	e.parents = make([]int32, n)
 
 	count, size := min(max(e.config.Workers, 1), kernel.Blocks(n)), min(n, kernel.BlockSize)
 	e.stage = Stage[O]{Rand: new(Rand), Report: &e.report, config: &e.config, blocks: make([]Block[O], count)}
+	e.stage.crew.Workers, e.cloud.workers = count, count
 	e.workers = make([]worker[S], count)
 	for i := range count {
 		e.stage.blocks[i].Rand = new(Rand)
@@ -134,8 +127,9 @@ func (e *engine[S, O]) begin() error {
 	return nil
 }
 
-// end rolls back the transaction, unless it has been committed.
+// end sends the workers away, and rolls back the transaction unless it has been committed.
 func (e *engine[S, O]) end() {
+	e.stage.crew.Dismiss()
 	if e.open {
 		e.cloud.weights.Weigh()
 		e.cloud.weights.Normalized() // for a caller who still holds the result of Weights

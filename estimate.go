@@ -11,7 +11,6 @@ import (
 
 	"github.com/pf/pf/internal/kernel"
 	"github.com/pf/pf/internal/linalg"
-	"github.com/pf/pf/internal/sched"
 	"github.com/pf/pf/internal/state"
 	"github.com/pf/pf/internal/weights"
 )
@@ -51,7 +50,9 @@ func Mean[S Vector](p *Particles[S]) S {
 	v := vectorOf[S]()
 	sum := v.Make(&mean, dim(p))
 	if flat := v.Flat(p.store.States); flat != nil {
-		p.sumFlat(sum, flat)
+		p.mu.RLock()
+		p.weights.SumRows(sum, flat, p.workers)
+		p.mu.RUnlock()
 		if !slices.ContainsFunc(sum, math.IsNaN) {
 			return mean
 		}
@@ -66,29 +67,6 @@ func Mean[S Vector](p *Particles[S]) S {
 		}
 	}
 	return mean
-}
-
-// sumFlat adds the weighted rows of flat to sum, a block at a time and in order.
-func (p *Particles[S]) sumFlat(sum, flat []float64) {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	set, d := &p.weights, len(sum)
-	if p.workers <= 1 || len(flat) < 1<<16 { // too little to be worth waking a worker
-		var part [64]float64
-		for b := range set.Blocks {
-			set.SumBlock(part[:d], b, flat)
-			floats.Add(sum, part[:d])
-		}
-		return
-	}
-	parts := make([]float64, d*len(set.Blocks))
-	_ = sched.Run(p.workers, len(set.Blocks), func(_, b int) error { // it cannot fail
-		set.SumBlock(parts[b*d:][:d], b, flat)
-		return nil
-	})
-	for part := range slices.Chunk(parts, d) {
-		floats.Add(sum, part)
-	}
 }
 
 // eachCoordinate returns the vector of f(that coordinate of every particle, the

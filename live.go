@@ -31,7 +31,10 @@ func (f *Filter[S, O]) forecast(steps int, next func(k int, t Tick) Tick) (*Part
 	if err := f.begin(); err != nil {
 		return nil, err
 	}
-	defer func() { f.open = false }() // there is nothing to roll back
+	defer func() {
+		f.open = false // there is nothing to roll back
+		f.end()
+	}()
 	p := f.Snapshot()
 	to := state.NewStore[S](p.Len())
 	f.stage.size = p.Len()

@@ -29,7 +29,7 @@ type UniformMixing struct{}
 
 // Mix implements [Mixing].
 func (UniformMixing) Mix(parents []int32, dst, logWeights []float64, rng *Rand) error {
-	_, top, _ := kernel.Range(logWeights)
+	top, _ := kernel.Top(logWeights)
 	sum, _ := kernel.ExpSum(dst, logWeights, top)
 	if err := (Multinomial{}).Resample(parents, dst, rng); err != nil {
 		return err
@@ -79,7 +79,7 @@ func (r RingMixing) Mix(parents []int32, dst, logWeights []float64, rng *Rand) e
 // drawTerm draws k with probability ∝ exp(terms[k]), and returns the logarithm
 // of their sum. It overwrites terms.
 func drawTerm(terms []float64, rng *Rand) (k int, logSum float64) {
-	_, top, _ := kernel.Range(terms)
+	top, _ := kernel.Top(terms)
 	sum, _ := kernel.ExpSum(terms, terms, top)
 	u := rng.Float64() * sum
 	for j, w := range terms {

@@ -69,35 +69,52 @@ type methods[S, O any] struct {
 	BatchLikelihood[S, O]
 	ticks    TickChecker
 	readings ReadingChecker[O]
+	plain    bool // it has neither batch method
 }
 
 func methodsOf[S, O any](m Model[S, O]) methods[S, O] {
 	all := methods[S, O]{Model: m}
-	var ok bool
-	if all.BatchTransition, ok = m.(BatchTransition[S]); !ok {
+	var moves, scores bool
+	if all.BatchTransition, moves = m.(BatchTransition[S]); !moves {
 		all.BatchTransition = &loops[S, O]{m}
 	}
-	if all.BatchLikelihood, ok = m.(BatchLikelihood[S, O]); !ok {
+	if all.BatchLikelihood, scores = m.(BatchLikelihood[S, O]); !scores {
 		all.BatchLikelihood = &loops[S, O]{m}
 	}
+	all.plain = !moves && !scores
 	all.ticks, _ = m.(TickChecker)
 	all.readings, _ = m.(ReadingChecker[O])
 	return all
 }
 
-// loops gives batch methods to a model that has none.
+// loops gives batch methods to a model that has none. A call clobbers every
+// register, so the loops are unrolled to keep their own bookkeeping small.
 type loops[S, O any] struct{ model Model[S, O] }
 
 func (l *loops[S, O]) TransitionBatch(rng *Rand, t Tick, dst, src []S) {
-	m := l.model
-	for i := range src {
+	m, i := l.model, 0
+	for ; i+4 <= len(src); i += 4 {
+		to, from := (*[4]S)(dst[i:]), (*[4]S)(src[i:])
+		to[0] = m.Transition(rng, t, from[0])
+		to[1] = m.Transition(rng, t, from[1])
+		to[2] = m.Transition(rng, t, from[2])
+		to[3] = m.Transition(rng, t, from[3])
+	}
+	for ; i < len(src); i++ {
 		dst[i] = m.Transition(rng, t, src[i])
 	}
 }
 
 func (l *loops[S, O]) LogLikelihoodBatch(t Tick, dst []float64, xs []S, y O) {
-	m := l.model
-	for i := range xs {
+	m, i := l.model, 0
+	for ; i+4 <= len(xs); i += 4 {
+		to, from := (*[4]float64)(dst[i:]), (*[4]S)(xs[i:])
+		to[0] = m.LogLikelihood(t, from[0], y)
+		to[1] = m.LogLikelihood(t, from[1], y)
+		to[2] = m.LogLikelihood(t, from[2], y)
+		to[3] = m.LogLikelihood(t, from[3], y)
+	}
+	for ; i < len(xs); i++ {
 		dst[i] = m.LogLikelihood(t, xs[i], y)
 	}
 }

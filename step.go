@@ -8,7 +8,6 @@ import (
 	"github.com/pf/pf/internal/kernel"
 	"github.com/pf/pf/internal/linalg"
 	"github.com/pf/pf/internal/state"
-	"github.com/pf/pf/internal/weights"
 )
 
 // action says what a call does: Step is both, Predict and Update one each.
@@ -172,7 +171,7 @@ func (e *engine[S, O]) drawParents(dst []int32) error {
 		return e.stage.Resample(dst, e.cloud.Weights())
 	}
 	rng := e.stage.Rand
-	rng.space.Draw(scheme, dst, &e.cloud.weights, rng.Uint64(), e.config.Workers)
+	rng.space.Draw(scheme, dst, &e.cloud.weights, rng.Uint64(), &e.stage.crew)
 	return nil
 }
 
@@ -242,85 +241,4 @@ func (e *engine[S, O]) correct() (float64, error) {
 		return 0, err
 	}
 	return evidence, e.settle()
-}
-
-// propagate takes one block from parents to weights, while it is in the cache.
-func (e *engine[S, O]) propagate(worker, number int) error {
-	b, w := e.stage.block(worker, number), &e.workers[worker]
-	act, from := e.pass.action, e.pass.from
-	logWeights := e.next.weights.Log[b.Lo:b.Hi:b.Hi]
-
-	var states []S
-	var logRatio []float64
-	if act&moving == 0 {
-		states = e.cloud.States()[b.Lo:b.Hi:b.Hi]
-	} else {
-		src := e.gather(b, w)
-		states = e.next.store.Offer(b.Lo, b.Hi)
-		if act&reading != 0 && e.plan.Propose != nil {
-			logRatio = linalg.Zeros(w.logRatio, len(states))
-			if err := e.plan.Propose(b, states, src, logRatio); err != nil {
-				return err
-			}
-			w.clipped += b.Clipped
-		} else {
-			e.model.TransitionBatch(b.Rand, b.Tick, states, src)
-		}
-		e.next.store.Adopt(b.Lo, b.Hi)
-	}
-
-	if act&reading == 0 || e.plan.Correct != nil {
-		clear(logWeights)
-	} else {
-		e.model.LogLikelihoodBatch(b.Tick, logWeights, states, b.Reading)
-		if err := e.applyFactors(b, logWeights, logRatio); err != nil {
-			return err
-		}
-	}
-	if from.logWeights != nil {
-		kernel.AddShifted(logWeights, from.logWeights[b.Lo:b.Hi], from.shift)
-	}
-	if i := e.next.weights.WeighBlock(number); i >= 0 {
-		what := "log-likelihood"
-		if from != &e.selected || e.plan.Select != nil || e.config.Weighting != nil {
-			what = "log-likelihood or log-weight"
-		}
-		return notFinite(i, what, e.next.weights.Log[i])
-	}
-	if act&moving == 0 {
-		return nil
-	}
-	return checkStates(&e.next.store, b.Lo, b.Hi, e.next.weights.Log)
-}
-
-// gather returns the states that a block starts from.
-func (e *engine[S, O]) gather(b *Block[O], w *worker[S]) []S {
-	parents := e.pass.from.parents
-	if parents == nil {
-		return e.cloud.States()[b.Lo:b.Hi:b.Hi]
-	}
-	b.Parents = parents[b.Lo:b.Hi]
-	src := w.gathered.States[:len(b.Parents)]
-	state.Gather(src, e.cloud.States(), b.Parents)
-	if e.report.Resampled && e.config.Regularize != nil {
-		w.gathered.Resize(len(src), e.width)
-		w.gathered.Adopt(0, len(src))
-		e.jitter.apply(src, b.Rand)
-	}
-	return src
-}
-
-// applyFactors applies the Weighting and the proposal's ratio to a block's log-likelihoods.
-func (e *engine[S, O]) applyFactors(b *Block[O], logLikelihoods, logRatio []float64) error {
-	if e.config.Weighting != nil {
-		if _, i := weights.FirstInvalid(logLikelihoods); i >= 0 { // before a floor can hide it
-			return notFinite(b.Lo+i, "log-likelihood", logLikelihoods[i])
-		}
-		e.config.Weighting.Weigh(b.Tick, logLikelihoods)
-	}
-	if _, i := weights.FirstInvalid(logRatio); i >= 0 {
-		return notFinite(b.Lo+i, "log of the transition's density over the proposal's", logRatio[i])
-	}
-	kernel.AddShifted(logLikelihoods[:len(logRatio)], logRatio, 0)
-	return nil
 }

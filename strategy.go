@@ -62,6 +62,7 @@ type Stage[O any] struct {
 	Report  *Report // the step's report so far
 
 	config  *Config
+	crew    sched.Crew
 	size    int // particles
 	key     uint64
 	passes  uint64
@@ -107,7 +108,7 @@ func (s *Stage[O]) Due(w WeightStats) bool {
 // Resample fills dst with indices into weights, by the filter's [Resampler].
 func (s *Stage[O]) Resample(dst []int32, weights []float64) error {
 	if scheme, ok := schemeOf(s.config.Resampler); ok {
-		return s.Rand.space.DrawChecked(scheme, dst, weights, s.Rand.Uint64(), s.config.Workers)
+		return s.Rand.space.DrawChecked(scheme, dst, weights, s.Rand.Uint64(), &s.crew)
 	}
 	for i := range dst {
 		dst[i] = -1
@@ -127,7 +128,7 @@ func (s *Stage[O]) begin(key uint64) {
 // run makes one pass over the blocks. Each pass has its own streams.
 func (s *Stage[O]) run(task sched.Task) error {
 	s.passes++
-	return sched.Run(len(s.blocks), kernel.Blocks(s.size), task)
+	return s.crew.Run(kernel.Blocks(s.size), task)
 }
 
 // block sets up a worker for block b of the current pass.

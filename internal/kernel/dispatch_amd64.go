@@ -89,15 +89,7 @@ func positionsAsm(dst []int32, w []float64, scale, unit float64, start, shift ui
 	return positionsAVX2(dst, w, scale, unit, start, shift)
 }
 
-func runningMaxAsm(x []int32) {
-	if path == AVX512 {
-		runningMaxAVX512(x)
-	} else {
-		runningMaxAVX2(x)
-	}
-}
-
-func searchAsm(dst []int32, u []float64, top *[16]float64, mid *[128]float64, keys *[1024]float64, first int) {
+func searchAsm(dst []int32, u []float64, top *[16]float64, mid *[256]float64, keys *[2048]float64, first int) {
 	if path == AVX512 {
 		searchAVX512(dst, u, top, mid, keys, first)
 	} else {

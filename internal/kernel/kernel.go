@@ -6,11 +6,13 @@
 // rounding, and the result of one path depends on its input alone.
 package kernel
 
+import "unsafe"
+
 //go:generate go run -C gen . -out ../kernel_amd64.s -stubs ../stubs_amd64.go -pkg kernel
 
 // BlockSize is the number of particles handled as one unit. It fixes the
 // random streams and the order of sums, so changing it changes every result.
-const BlockSize = 1024
+const BlockSize = 2048
 
 // Blocks returns the number of blocks that n particles fill.
 func Blocks(n int) int { return (n + BlockSize - 1) / BlockSize }
@@ -49,4 +51,11 @@ func bulk(n, step int) int {
 		return 0
 	}
 	return n &^ (step - 1)
+}
+
+// Prefetch starts to bring the first 16 KiB of x into the cache, and does not wait.
+func Prefetch[T any](x []T) {
+	if path != Go && len(x) > 0 {
+		prefetch((*byte)(unsafe.Pointer(&x[0])), min(len(x)*int(unsafe.Sizeof(x[0])), 16<<10))
+	}
 }

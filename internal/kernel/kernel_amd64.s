@@ -16,8 +16,7 @@ TEXT ·uniformsAVX2(SB), NOSPLIT, $0-40
 	VMOVUPD      128(AX), Y3
 	VMOVUPD      192(AX), Y4
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           lane0Done
+	JMP          lane0Setup
 
 lane0:
 	VPADDQ       Y4, Y1, Y5
@@ -44,6 +43,11 @@ lane0:
 	ADDQ         $0x08, BX
 	CMPQ         BX, DX
 	JL           lane0
+	JMP          lane0Done
+
+lane0Setup:
+	TESTQ DX, DX
+	JNZ   lane0
 
 lane0Done:
 	VMOVUPD Y1, (AX)
@@ -55,8 +59,7 @@ lane0Done:
 	VMOVUPD 160(AX), Y3
 	VMOVUPD 224(AX), Y4
 	XORQ    BX, BX
-	TESTQ   DX, DX
-	JZ      lane4Done
+	JMP     lane4Setup
 
 lane4:
 	VPADDQ       Y4, Y1, Y5
@@ -83,6 +86,11 @@ lane4:
 	ADDQ         $0x08, BX
 	CMPQ         BX, DX
 	JL           lane4
+	JMP          lane4Done
+
+lane4Setup:
+	TESTQ DX, DX
+	JNZ   lane4
 
 lane4Done:
 	VMOVUPD Y1, 32(AX)
@@ -103,8 +111,7 @@ TEXT ·normalsAVX2(SB), NOSPLIT, $0-32
 	VMOVUPD 128(AX), Y2
 	VMOVUPD 192(AX), Y3
 	XORQ    BX, BX
-	TESTQ   DX, DX
-	JZ      lane0Done
+	JMP     lane0Setup
 
 lane0:
 	VBROADCASTSD constants<>+8(SB), Y4
@@ -161,33 +168,30 @@ lane0:
 	VMULPD       Y7, Y7, Y8
 	VBROADCASTSD constants<>+56(SB), Y9
 	VBROADCASTSD constants<>+64(SB), Y10
-	VFMADD231PD  Y8, Y9, Y10
-	VBROADCASTSD constants<>+72(SB), Y9
-	VFMADD231PD  Y8, Y10, Y9
+	VFMADD213PD  Y10, Y8, Y9
+	VBROADCASTSD constants<>+72(SB), Y10
+	VFMADD213PD  Y10, Y8, Y9
 	VBROADCASTSD constants<>+80(SB), Y10
-	VFMADD231PD  Y8, Y9, Y10
-	VBROADCASTSD constants<>+88(SB), Y9
-	VFMADD231PD  Y8, Y10, Y9
-	VBROADCASTSD constants<>+96(SB), Y10
+	VBROADCASTSD constants<>+88(SB), Y11
+	VFMADD213PD  Y11, Y8, Y10
+	VBROADCASTSD constants<>+96(SB), Y11
+	VFMADD213PD  Y11, Y8, Y10
 	VBROADCASTSD constants<>+104(SB), Y11
-	VFMADD231PD  Y8, Y10, Y11
-	VBROADCASTSD constants<>+112(SB), Y10
-	VFMADD231PD  Y8, Y11, Y10
-	VBROADCASTSD constants<>+120(SB), Y11
-	VFMADD231PD  Y8, Y10, Y11
-	VBROADCASTSD constants<>+128(SB), Y10
-	VFMADD231PD  Y8, Y11, Y10
+	VFMADD213PD  Y11, Y8, Y10
 	VFMADD231PD  Y7, Y9, Y10
 	VFMSUB213PD  Y6, Y7, Y10
-	VBROADCASTSD constants<>+136(SB), Y7
-	VBROADCASTSD constants<>+144(SB), Y8
 	VFMADD231PD  Y10, Y4, Y6
-	VFMADD231PD  Y8, Y5, Y6
-	VFMADD231PD  Y7, Y5, Y6
+	VBROADCASTSD constants<>+112(SB), Y4
+	VFMADD231PD  Y4, Y5, Y6
 	VMOVUPD      Y6, (CX)(BX*8)
 	ADDQ         $0x10, BX
 	CMPQ         BX, DX
 	JL           lane0
+	JMP          lane0Done
+
+lane0Setup:
+	TESTQ DX, DX
+	JNZ   lane0
 
 lane0Done:
 	VMOVUPD Y0, (AX)
@@ -199,8 +203,7 @@ lane0Done:
 	VMOVUPD 160(AX), Y2
 	VMOVUPD 224(AX), Y3
 	XORQ    BX, BX
-	TESTQ   DX, DX
-	JZ      lane4Done
+	JMP     lane4Setup
 
 lane4:
 	VBROADCASTSD constants<>+8(SB), Y4
@@ -257,33 +260,30 @@ lane4:
 	VMULPD       Y7, Y7, Y8
 	VBROADCASTSD constants<>+56(SB), Y9
 	VBROADCASTSD constants<>+64(SB), Y10
-	VFMADD231PD  Y8, Y9, Y10
-	VBROADCASTSD constants<>+72(SB), Y9
-	VFMADD231PD  Y8, Y10, Y9
+	VFMADD213PD  Y10, Y8, Y9
+	VBROADCASTSD constants<>+72(SB), Y10
+	VFMADD213PD  Y10, Y8, Y9
 	VBROADCASTSD constants<>+80(SB), Y10
-	VFMADD231PD  Y8, Y9, Y10
-	VBROADCASTSD constants<>+88(SB), Y9
-	VFMADD231PD  Y8, Y10, Y9
-	VBROADCASTSD constants<>+96(SB), Y10
+	VBROADCASTSD constants<>+88(SB), Y11
+	VFMADD213PD  Y11, Y8, Y10
+	VBROADCASTSD constants<>+96(SB), Y11
+	VFMADD213PD  Y11, Y8, Y10
 	VBROADCASTSD constants<>+104(SB), Y11
-	VFMADD231PD  Y8, Y10, Y11
-	VBROADCASTSD constants<>+112(SB), Y10
-	VFMADD231PD  Y8, Y11, Y10
-	VBROADCASTSD constants<>+120(SB), Y11
-	VFMADD231PD  Y8, Y10, Y11
-	VBROADCASTSD constants<>+128(SB), Y10
-	VFMADD231PD  Y8, Y11, Y10
+	VFMADD213PD  Y11, Y8, Y10
 	VFMADD231PD  Y7, Y9, Y10
 	VFMSUB213PD  Y6, Y7, Y10
-	VBROADCASTSD constants<>+136(SB), Y7
-	VBROADCASTSD constants<>+144(SB), Y8
 	VFMADD231PD  Y10, Y4, Y6
-	VFMADD231PD  Y8, Y5, Y6
-	VFMADD231PD  Y7, Y5, Y6
+	VBROADCASTSD constants<>+112(SB), Y4
+	VFMADD231PD  Y4, Y5, Y6
 	VMOVUPD      Y6, 32(CX)(BX*8)
 	ADDQ         $0x10, BX
 	CMPQ         BX, DX
 	JL           lane4
+	JMP          lane4Done
+
+lane4Setup:
+	TESTQ DX, DX
+	JNZ   lane4
 
 lane4Done:
 	VMOVUPD Y0, 32(AX)
@@ -293,11 +293,10 @@ lane4Done:
 	MOVQ    dst_base+8(FP), AX
 	MOVQ    dst_len+16(FP), CX
 	XORQ    DX, DX
-	TESTQ   CX, CX
-	JZ      turnDone
+	JMP     turnSetup
 
 turn:
-	VBROADCASTSD constants<>+152(SB), Y0
+	VBROADCASTSD constants<>+120(SB), Y0
 	VMULPD       (AX)(DX*8), Y0, Y0
 	VSQRTPD      Y0, Y0
 	VMOVUPD      64(AX)(DX*8), Y1
@@ -305,58 +304,54 @@ turn:
 	VPSRLQ       $0x0c, Y2, Y2
 	VBROADCASTSD constants<>+0(SB), Y3
 	VORPD        Y3, Y2, Y2
-	VBROADCASTSD constants<>+160(SB), Y3
+	VBROADCASTSD constants<>+128(SB), Y3
 	VSUBPD       Y3, Y2, Y2
-	VBROADCASTSD constants<>+168(SB), Y3
+	VBROADCASTSD constants<>+136(SB), Y3
 	VMULPD       Y3, Y2, Y2
 	VMULPD       Y2, Y2, Y3
-	VBROADCASTSD constants<>+176(SB), Y4
+	VBROADCASTSD constants<>+144(SB), Y4
+	VBROADCASTSD constants<>+152(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+160(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+168(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+176(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
 	VBROADCASTSD constants<>+184(SB), Y5
-	VFMADD231PD  Y3, Y4, Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+0(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VMULPD       Y2, Y4, Y2
 	VBROADCASTSD constants<>+192(SB), Y4
-	VFMADD231PD  Y3, Y5, Y4
 	VBROADCASTSD constants<>+200(SB), Y5
-	VFMADD231PD  Y3, Y4, Y5
-	VBROADCASTSD constants<>+208(SB), Y4
-	VFMADD231PD  Y3, Y5, Y4
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+208(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
 	VBROADCASTSD constants<>+216(SB), Y5
-	VFMADD231PD  Y3, Y4, Y5
-	VBROADCASTSD constants<>+224(SB), Y4
-	VFMADD231PD  Y3, Y5, Y4
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+224(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
 	VBROADCASTSD constants<>+232(SB), Y5
-	VFMADD231PD  Y3, Y4, Y5
-	VBROADCASTSD constants<>+0(SB), Y4
-	VFMADD231PD  Y3, Y5, Y4
+	VFMADD213PD  Y5, Y3, Y4
 	VBROADCASTSD constants<>+240(SB), Y5
-	VBROADCASTSD constants<>+248(SB), Y6
-	VFMADD231PD  Y3, Y5, Y6
-	VBROADCASTSD constants<>+256(SB), Y5
-	VFMADD231PD  Y3, Y6, Y5
-	VBROADCASTSD constants<>+264(SB), Y6
-	VFMADD231PD  Y3, Y5, Y6
-	VBROADCASTSD constants<>+272(SB), Y5
-	VFMADD231PD  Y3, Y6, Y5
-	VBROADCASTSD constants<>+280(SB), Y6
-	VFMADD231PD  Y3, Y5, Y6
-	VBROADCASTSD constants<>+288(SB), Y5
-	VFMADD231PD  Y3, Y6, Y5
-	VBROADCASTSD constants<>+0(SB), Y6
-	VFMADD231PD  Y3, Y5, Y6
-	VMULPD       Y2, Y6, Y2
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+0(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
 	VPSLLQ       $0x01, Y1, Y3
 	VBLENDVPD    Y3, Y4, Y2, Y5
 	VBLENDVPD    Y3, Y2, Y4, Y2
-	VBROADCASTSD constants<>+296(SB), Y4
+	VBROADCASTSD constants<>+248(SB), Y4
 	VANDPD       Y4, Y1, Y6
 	VXORPD       Y6, Y5, Y5
 	VXORPD       Y3, Y1, Y1
 	VANDPD       Y4, Y1, Y1
 	VXORPD       Y1, Y2, Y1
 	VMULPD       Y1, Y0, Y1
-	VMOVUPD      Y1, (AX)(DX*8)
 	VMULPD       Y5, Y0, Y0
+	VMOVUPD      Y1, (AX)(DX*8)
 	VMOVUPD      Y0, 64(AX)(DX*8)
-	VBROADCASTSD constants<>+152(SB), Y0
+	VBROADCASTSD constants<>+120(SB), Y0
 	VMULPD       32(AX)(DX*8), Y0, Y0
 	VSQRTPD      Y0, Y0
 	VMOVUPD      96(AX)(DX*8), Y1
@@ -364,60 +359,61 @@ turn:
 	VPSRLQ       $0x0c, Y2, Y2
 	VBROADCASTSD constants<>+0(SB), Y3
 	VORPD        Y3, Y2, Y2
-	VBROADCASTSD constants<>+160(SB), Y3
+	VBROADCASTSD constants<>+128(SB), Y3
 	VSUBPD       Y3, Y2, Y2
-	VBROADCASTSD constants<>+168(SB), Y3
+	VBROADCASTSD constants<>+136(SB), Y3
 	VMULPD       Y3, Y2, Y2
 	VMULPD       Y2, Y2, Y3
-	VBROADCASTSD constants<>+176(SB), Y4
+	VBROADCASTSD constants<>+144(SB), Y4
+	VBROADCASTSD constants<>+152(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+160(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+168(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+176(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
 	VBROADCASTSD constants<>+184(SB), Y5
-	VFMADD231PD  Y3, Y4, Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+0(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
+	VMULPD       Y2, Y4, Y2
 	VBROADCASTSD constants<>+192(SB), Y4
-	VFMADD231PD  Y3, Y5, Y4
 	VBROADCASTSD constants<>+200(SB), Y5
-	VFMADD231PD  Y3, Y4, Y5
-	VBROADCASTSD constants<>+208(SB), Y4
-	VFMADD231PD  Y3, Y5, Y4
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+208(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
 	VBROADCASTSD constants<>+216(SB), Y5
-	VFMADD231PD  Y3, Y4, Y5
-	VBROADCASTSD constants<>+224(SB), Y4
-	VFMADD231PD  Y3, Y5, Y4
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+224(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
 	VBROADCASTSD constants<>+232(SB), Y5
-	VFMADD231PD  Y3, Y4, Y5
-	VBROADCASTSD constants<>+0(SB), Y4
-	VFMADD231PD  Y3, Y5, Y4
+	VFMADD213PD  Y5, Y3, Y4
 	VBROADCASTSD constants<>+240(SB), Y5
-	VBROADCASTSD constants<>+248(SB), Y6
-	VFMADD231PD  Y3, Y5, Y6
-	VBROADCASTSD constants<>+256(SB), Y5
-	VFMADD231PD  Y3, Y6, Y5
-	VBROADCASTSD constants<>+264(SB), Y6
-	VFMADD231PD  Y3, Y5, Y6
-	VBROADCASTSD constants<>+272(SB), Y5
-	VFMADD231PD  Y3, Y6, Y5
-	VBROADCASTSD constants<>+280(SB), Y6
-	VFMADD231PD  Y3, Y5, Y6
-	VBROADCASTSD constants<>+288(SB), Y5
-	VFMADD231PD  Y3, Y6, Y5
-	VBROADCASTSD constants<>+0(SB), Y6
-	VFMADD231PD  Y3, Y5, Y6
-	VMULPD       Y2, Y6, Y2
+	VFMADD213PD  Y5, Y3, Y4
+	VBROADCASTSD constants<>+0(SB), Y5
+	VFMADD213PD  Y5, Y3, Y4
 	VPSLLQ       $0x01, Y1, Y3
 	VBLENDVPD    Y3, Y4, Y2, Y5
 	VBLENDVPD    Y3, Y2, Y4, Y2
-	VBROADCASTSD constants<>+296(SB), Y4
+	VBROADCASTSD constants<>+248(SB), Y4
 	VANDPD       Y4, Y1, Y6
 	VXORPD       Y6, Y5, Y5
 	VXORPD       Y3, Y1, Y1
 	VANDPD       Y4, Y1, Y1
 	VXORPD       Y1, Y2, Y1
 	VMULPD       Y1, Y0, Y1
-	VMOVUPD      Y1, 32(AX)(DX*8)
 	VMULPD       Y5, Y0, Y0
+	VMOVUPD      Y1, 32(AX)(DX*8)
 	VMOVUPD      Y0, 96(AX)(DX*8)
 	ADDQ         $0x10, DX
 	CMPQ         DX, CX
 	JL           turn
+	JMP          turnDone
+
+turnSetup:
+	TESTQ CX, CX
+	JNZ   turn
 
 turnDone:
 	VZEROUPPER
@@ -426,67 +422,68 @@ turnDone:
 // func expAVX2(dst []float64, src []float64) int
 // Requires: AVX, AVX2, FMA3
 TEXT ·expAVX2(SB), NOSPLIT, $0-56
-	MOVQ  dst_base+0(FP), AX
-	MOVQ  src_base+24(FP), CX
-	MOVQ  src_len+32(FP), DX
-	XORQ  BX, BX
-	TESTQ DX, DX
-	JZ    nextDone
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ src_len+32(FP), DX
+	XORQ BX, BX
+	JMP  nextSetup
 
 next:
 	VMOVUPD      (CX)(BX*8), Y0
-	VBROADCASTSD constants<>+304(SB), Y1
+	VBROADCASTSD constants<>+256(SB), Y1
 	VCMPPD       $0x1d, Y1, Y0, Y1
 	VMOVMSKPD    Y1, SI
-	VBROADCASTSD constants<>+312(SB), Y1
+	VBROADCASTSD constants<>+264(SB), Y1
 	VCMPPD       $0x12, Y1, Y0, Y1
 	VMOVMSKPD    Y1, DI
 	ANDQ         DI, SI
 	CMPQ         SI, $0x0000000f
 	JNE          nextDone
-	VBROADCASTSD constants<>+320(SB), Y1
-	VBROADCASTSD constants<>+328(SB), Y2
+	VBROADCASTSD constants<>+272(SB), Y1
+	VBROADCASTSD constants<>+280(SB), Y2
 	VFMADD231PD  Y1, Y0, Y2
-	VBROADCASTSD constants<>+328(SB), Y1
-	VSUBPD       Y1, Y2, Y1
-	VBROADCASTSD constants<>+336(SB), Y3
-	VFMADD213PD  Y0, Y1, Y3
-	VBROADCASTSD constants<>+344(SB), Y0
-	VFMADD231PD  Y0, Y1, Y3
-	VMULPD       Y3, Y3, Y0
-	VBROADCASTSD constants<>+192(SB), Y1
-	VBROADCASTSD constants<>+352(SB), Y4
-	VFMADD231PD  Y0, Y1, Y4
-	VBROADCASTSD constants<>+208(SB), Y1
-	VFMADD231PD  Y0, Y4, Y1
-	VBROADCASTSD constants<>+360(SB), Y4
-	VFMADD231PD  Y0, Y1, Y4
-	VBROADCASTSD constants<>+224(SB), Y1
-	VFMADD231PD  Y0, Y4, Y1
-	VBROADCASTSD constants<>+368(SB), Y4
-	VFMADD231PD  Y0, Y1, Y4
-	VBROADCASTSD constants<>+248(SB), Y1
-	VBROADCASTSD constants<>+376(SB), Y5
-	VFMADD231PD  Y0, Y1, Y5
-	VBROADCASTSD constants<>+264(SB), Y1
-	VFMADD231PD  Y0, Y5, Y1
-	VBROADCASTSD constants<>+384(SB), Y5
-	VFMADD231PD  Y0, Y1, Y5
 	VBROADCASTSD constants<>+280(SB), Y1
-	VFMADD231PD  Y0, Y5, Y1
-	VBROADCASTSD constants<>+392(SB), Y5
-	VFMADD231PD  Y0, Y1, Y5
-	VBROADCASTSD constants<>+0(SB), Y1
-	VFMADD231PD  Y0, Y5, Y1
-	VFMADD231PD  Y3, Y4, Y1
-	VBROADCASTSD constants<>+0(SB), Y0
+	VSUBPD       Y1, Y2, Y1
+	VBROADCASTSD constants<>+288(SB), Y3
+	VBROADCASTSD constants<>+296(SB), Y4
+	VMOVUPD      Y0, Y0
+	VFMADD231PD  Y4, Y1, Y0
 	VFMADD231PD  Y3, Y1, Y0
-	VPSLLQ       $0x34, Y2, Y1
-	VPADDQ       Y1, Y0, Y0
+	VMULPD       Y0, Y0, Y1
+	VBROADCASTSD constants<>+304(SB), Y3
+	VBROADCASTSD constants<>+312(SB), Y4
+	VFMADD213PD  Y4, Y1, Y3
+	VBROADCASTSD constants<>+320(SB), Y4
+	VFMADD213PD  Y4, Y1, Y3
+	VBROADCASTSD constants<>+328(SB), Y4
+	VFMADD213PD  Y4, Y1, Y3
+	VBROADCASTSD constants<>+336(SB), Y4
+	VFMADD213PD  Y4, Y1, Y3
+	VBROADCASTSD constants<>+344(SB), Y4
+	VBROADCASTSD constants<>+352(SB), Y5
+	VFMADD213PD  Y5, Y1, Y4
+	VBROADCASTSD constants<>+360(SB), Y5
+	VFMADD213PD  Y5, Y1, Y4
+	VBROADCASTSD constants<>+368(SB), Y5
+	VFMADD213PD  Y5, Y1, Y4
+	VBROADCASTSD constants<>+376(SB), Y5
+	VFMADD213PD  Y5, Y1, Y4
+	VBROADCASTSD constants<>+0(SB), Y5
+	VFMADD213PD  Y5, Y1, Y4
+	VFMADD231PD  Y0, Y3, Y4
+	VBROADCASTSD constants<>+0(SB), Y1
+	VFMADD213PD  Y1, Y0, Y4
+	VPSLLQ       $0x34, Y2, Y0
+	VPADDQ       Y0, Y4, Y0
 	VMOVUPD      Y0, (AX)(BX*8)
 	ADDQ         $0x04, BX
 	CMPQ         BX, DX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	TESTQ DX, DX
+	JNZ   next
 
 nextDone:
 	MOVQ BX, ret+48(FP)
@@ -496,19 +493,18 @@ nextDone:
 // func logAVX2(dst []float64, src []float64) int
 // Requires: AVX, AVX2, FMA3
 TEXT ·logAVX2(SB), NOSPLIT, $0-56
-	MOVQ  dst_base+0(FP), AX
-	MOVQ  src_base+24(FP), CX
-	MOVQ  src_len+32(FP), DX
-	XORQ  BX, BX
-	TESTQ DX, DX
-	JZ    nextDone
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ src_len+32(FP), DX
+	XORQ BX, BX
+	JMP  nextSetup
 
 next:
 	VMOVUPD      (CX)(BX*8), Y0
-	VBROADCASTSD constants<>+400(SB), Y1
+	VBROADCASTSD constants<>+384(SB), Y1
 	VCMPPD       $0x1d, Y1, Y0, Y1
 	VMOVMSKPD    Y1, SI
-	VBROADCASTSD constants<>+408(SB), Y1
+	VBROADCASTSD constants<>+392(SB), Y1
 	VCMPPD       $0x12, Y1, Y0, Y1
 	VMOVMSKPD    Y1, DI
 	ANDQ         DI, SI
@@ -534,33 +530,32 @@ next:
 	VMULPD       Y3, Y3, Y4
 	VBROADCASTSD constants<>+56(SB), Y5
 	VBROADCASTSD constants<>+64(SB), Y6
-	VFMADD231PD  Y4, Y5, Y6
-	VBROADCASTSD constants<>+72(SB), Y5
-	VFMADD231PD  Y4, Y6, Y5
+	VFMADD213PD  Y6, Y4, Y5
+	VBROADCASTSD constants<>+72(SB), Y6
+	VFMADD213PD  Y6, Y4, Y5
 	VBROADCASTSD constants<>+80(SB), Y6
-	VFMADD231PD  Y4, Y5, Y6
-	VBROADCASTSD constants<>+88(SB), Y5
-	VFMADD231PD  Y4, Y6, Y5
-	VBROADCASTSD constants<>+96(SB), Y6
+	VBROADCASTSD constants<>+88(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD constants<>+96(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
 	VBROADCASTSD constants<>+104(SB), Y7
-	VFMADD231PD  Y4, Y6, Y7
-	VBROADCASTSD constants<>+112(SB), Y6
-	VFMADD231PD  Y4, Y7, Y6
-	VBROADCASTSD constants<>+120(SB), Y7
-	VFMADD231PD  Y4, Y6, Y7
-	VBROADCASTSD constants<>+128(SB), Y6
-	VFMADD231PD  Y4, Y7, Y6
+	VFMADD213PD  Y7, Y4, Y6
 	VFMADD231PD  Y3, Y5, Y6
 	VFMSUB213PD  Y2, Y3, Y6
-	VBROADCASTSD constants<>+136(SB), Y3
-	VBROADCASTSD constants<>+144(SB), Y4
 	VFMADD231PD  Y6, Y0, Y2
-	VFMADD231PD  Y4, Y1, Y2
+	VBROADCASTSD constants<>+400(SB), Y0
+	VBROADCASTSD constants<>+408(SB), Y3
 	VFMADD231PD  Y3, Y1, Y2
+	VFMADD231PD  Y0, Y1, Y2
 	VMOVUPD      Y2, (AX)(BX*8)
 	ADDQ         $0x04, BX
 	CMPQ         BX, DX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	TESTQ DX, DX
+	JNZ   next
 
 nextDone:
 	MOVQ BX, ret+48(FP)
@@ -570,13 +565,12 @@ nextDone:
 // func sincosAVX2(sin []float64, cos []float64, src []float64) int
 // Requires: AVX, AVX2, FMA3
 TEXT ·sincosAVX2(SB), NOSPLIT, $0-80
-	MOVQ  sin_base+0(FP), AX
-	MOVQ  cos_base+24(FP), CX
-	MOVQ  src_base+48(FP), DX
-	MOVQ  src_len+56(FP), BX
-	XORQ  SI, SI
-	TESTQ BX, BX
-	JZ    nextDone
+	MOVQ sin_base+0(FP), AX
+	MOVQ cos_base+24(FP), CX
+	MOVQ src_base+48(FP), DX
+	MOVQ src_len+56(FP), BX
+	XORQ SI, SI
+	JMP  nextSetup
 
 next:
 	VMOVUPD      (DX)(SI*8), Y0
@@ -590,11 +584,11 @@ next:
 	CMPQ         DI, $0x0000000f
 	JNE          nextDone
 	VBROADCASTSD constants<>+432(SB), Y1
-	VBROADCASTSD constants<>+328(SB), Y2
+	VBROADCASTSD constants<>+280(SB), Y2
 	VFMADD231PD  Y1, Y0, Y2
-	VBROADCASTSD constants<>+328(SB), Y1
+	VBROADCASTSD constants<>+280(SB), Y1
 	VSUBPD       Y1, Y2, Y1
-	VBROADCASTSD constants<>+168(SB), Y3
+	VBROADCASTSD constants<>+136(SB), Y3
 	VFNMADD231PD Y3, Y1, Y0
 	VBROADCASTSD constants<>+440(SB), Y3
 	VFNMADD231PD Y3, Y1, Y0
@@ -602,43 +596,39 @@ next:
 	VFNMADD231PD Y3, Y1, Y0
 	VPSLLQ       $0x3e, Y2, Y1
 	VMULPD       Y0, Y0, Y2
-	VBROADCASTSD constants<>+176(SB), Y3
+	VBROADCASTSD constants<>+144(SB), Y3
+	VBROADCASTSD constants<>+152(SB), Y4
+	VFMADD213PD  Y4, Y2, Y3
+	VBROADCASTSD constants<>+160(SB), Y4
+	VFMADD213PD  Y4, Y2, Y3
+	VBROADCASTSD constants<>+168(SB), Y4
+	VFMADD213PD  Y4, Y2, Y3
+	VBROADCASTSD constants<>+176(SB), Y4
+	VFMADD213PD  Y4, Y2, Y3
 	VBROADCASTSD constants<>+184(SB), Y4
-	VFMADD231PD  Y2, Y3, Y4
+	VFMADD213PD  Y4, Y2, Y3
+	VBROADCASTSD constants<>+0(SB), Y4
+	VFMADD213PD  Y4, Y2, Y3
+	VMULPD       Y0, Y3, Y0
 	VBROADCASTSD constants<>+192(SB), Y3
-	VFMADD231PD  Y2, Y4, Y3
 	VBROADCASTSD constants<>+200(SB), Y4
-	VFMADD231PD  Y2, Y3, Y4
-	VBROADCASTSD constants<>+208(SB), Y3
-	VFMADD231PD  Y2, Y4, Y3
+	VFMADD213PD  Y4, Y2, Y3
+	VBROADCASTSD constants<>+208(SB), Y4
+	VFMADD213PD  Y4, Y2, Y3
 	VBROADCASTSD constants<>+216(SB), Y4
-	VFMADD231PD  Y2, Y3, Y4
-	VBROADCASTSD constants<>+224(SB), Y3
-	VFMADD231PD  Y2, Y4, Y3
+	VFMADD213PD  Y4, Y2, Y3
+	VBROADCASTSD constants<>+224(SB), Y4
+	VFMADD213PD  Y4, Y2, Y3
 	VBROADCASTSD constants<>+232(SB), Y4
-	VFMADD231PD  Y2, Y3, Y4
-	VBROADCASTSD constants<>+0(SB), Y3
-	VFMADD231PD  Y2, Y4, Y3
+	VFMADD213PD  Y4, Y2, Y3
 	VBROADCASTSD constants<>+240(SB), Y4
-	VBROADCASTSD constants<>+248(SB), Y5
-	VFMADD231PD  Y2, Y4, Y5
-	VBROADCASTSD constants<>+256(SB), Y4
-	VFMADD231PD  Y2, Y5, Y4
-	VBROADCASTSD constants<>+264(SB), Y5
-	VFMADD231PD  Y2, Y4, Y5
-	VBROADCASTSD constants<>+272(SB), Y4
-	VFMADD231PD  Y2, Y5, Y4
-	VBROADCASTSD constants<>+280(SB), Y5
-	VFMADD231PD  Y2, Y4, Y5
-	VBROADCASTSD constants<>+288(SB), Y4
-	VFMADD231PD  Y2, Y5, Y4
-	VBROADCASTSD constants<>+0(SB), Y5
-	VFMADD231PD  Y2, Y4, Y5
-	VMULPD       Y0, Y5, Y0
+	VFMADD213PD  Y4, Y2, Y3
+	VBROADCASTSD constants<>+0(SB), Y4
+	VFMADD213PD  Y4, Y2, Y3
 	VPSLLQ       $0x01, Y1, Y2
 	VBLENDVPD    Y2, Y3, Y0, Y4
 	VBLENDVPD    Y2, Y0, Y3, Y0
-	VBROADCASTSD constants<>+296(SB), Y3
+	VBROADCASTSD constants<>+248(SB), Y3
 	VANDPD       Y3, Y1, Y5
 	VXORPD       Y5, Y4, Y4
 	VXORPD       Y2, Y1, Y1
@@ -649,6 +639,11 @@ next:
 	ADDQ         $0x04, SI
 	CMPQ         SI, BX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	TESTQ BX, BX
+	JNZ   next
 
 nextDone:
 	MOVQ SI, ret+72(FP)
@@ -673,8 +668,7 @@ TEXT ·rangeAVX2(SB), NOSPLIT, $0-48
 	VBROADCASTSD constants<>+472(SB), Y11
 	MOVQ         x_len+8(FP), CX
 	XORQ         DX, DX
-	TESTQ        CX, CX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMOVUPD (AX)(DX*8), Y12
@@ -696,6 +690,11 @@ next:
 	ADDQ    $0x10, DX
 	CMPQ    DX, CX
 	JL      next
+	JMP     nextDone
+
+nextSetup:
+	TESTQ CX, CX
+	JNZ   next
 
 nextDone:
 	VMINPD       Y1, Y0, Y0
@@ -736,55 +735,50 @@ TEXT ·expSumAVX2(SB), NOSPLIT, $0-72
 	VBROADCASTSD shift+48(FP), Y0
 	VBROADCASTSD constants<>+472(SB), Y1
 	VBROADCASTSD constants<>+472(SB), Y2
-	VBROADCASTSD constants<>+304(SB), Y3
+	VBROADCASTSD constants<>+256(SB), Y3
 	MOVQ         src_len+32(FP), DX
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMOVUPD      (CX)(BX*8), Y4
 	VSUBPD       Y0, Y4, Y4
-	VMAXPD       Y3, Y4, Y5
-	VBROADCASTSD constants<>+320(SB), Y6
-	VBROADCASTSD constants<>+328(SB), Y7
-	VFMADD231PD  Y6, Y5, Y7
-	VBROADCASTSD constants<>+328(SB), Y6
-	VSUBPD       Y6, Y7, Y6
-	VBROADCASTSD constants<>+336(SB), Y8
-	VFMADD213PD  Y5, Y6, Y8
-	VBROADCASTSD constants<>+344(SB), Y5
-	VFMADD231PD  Y5, Y6, Y8
-	VMULPD       Y8, Y8, Y5
-	VBROADCASTSD constants<>+192(SB), Y6
-	VBROADCASTSD constants<>+352(SB), Y9
-	VFMADD231PD  Y5, Y6, Y9
-	VBROADCASTSD constants<>+208(SB), Y6
-	VFMADD231PD  Y5, Y9, Y6
-	VBROADCASTSD constants<>+360(SB), Y9
-	VFMADD231PD  Y5, Y6, Y9
-	VBROADCASTSD constants<>+224(SB), Y6
-	VFMADD231PD  Y5, Y9, Y6
-	VBROADCASTSD constants<>+368(SB), Y9
-	VFMADD231PD  Y5, Y6, Y9
-	VBROADCASTSD constants<>+248(SB), Y6
-	VBROADCASTSD constants<>+376(SB), Y10
-	VFMADD231PD  Y5, Y6, Y10
-	VBROADCASTSD constants<>+264(SB), Y6
-	VFMADD231PD  Y5, Y10, Y6
-	VBROADCASTSD constants<>+384(SB), Y10
-	VFMADD231PD  Y5, Y6, Y10
+	VBROADCASTSD constants<>+272(SB), Y5
 	VBROADCASTSD constants<>+280(SB), Y6
-	VFMADD231PD  Y5, Y10, Y6
-	VBROADCASTSD constants<>+392(SB), Y10
-	VFMADD231PD  Y5, Y6, Y10
-	VBROADCASTSD constants<>+0(SB), Y6
-	VFMADD231PD  Y5, Y10, Y6
-	VFMADD231PD  Y8, Y9, Y6
+	VFMADD231PD  Y5, Y4, Y6
+	VBROADCASTSD constants<>+280(SB), Y5
+	VSUBPD       Y5, Y6, Y5
+	VBROADCASTSD constants<>+288(SB), Y7
+	VBROADCASTSD constants<>+296(SB), Y8
+	VMOVUPD      Y4, Y9
+	VFMADD231PD  Y8, Y5, Y9
+	VFMADD231PD  Y7, Y5, Y9
+	VMULPD       Y9, Y9, Y5
+	VBROADCASTSD constants<>+304(SB), Y7
+	VBROADCASTSD constants<>+312(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD constants<>+320(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD constants<>+328(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD constants<>+336(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD constants<>+344(SB), Y8
+	VBROADCASTSD constants<>+352(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VBROADCASTSD constants<>+360(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VBROADCASTSD constants<>+368(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VBROADCASTSD constants<>+376(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VBROADCASTSD constants<>+0(SB), Y10
+	VFMADD213PD  Y10, Y5, Y8
+	VFMADD231PD  Y9, Y7, Y8
 	VBROADCASTSD constants<>+0(SB), Y5
-	VFMADD231PD  Y8, Y6, Y5
-	VPSLLQ       $0x34, Y7, Y6
-	VPADDQ       Y6, Y5, Y5
+	VFMADD213PD  Y5, Y9, Y8
+	VPSLLQ       $0x34, Y6, Y5
+	VPADDQ       Y5, Y8, Y5
 	VCMPPD       $0x1d, Y3, Y4, Y4
 	VANDPD       Y4, Y5, Y4
 	VMOVUPD      Y4, (AX)(BX*8)
@@ -793,6 +787,11 @@ next:
 	ADDQ         $0x04, BX
 	CMPQ         BX, DX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	TESTQ DX, DX
+	JNZ   next
 
 nextDone:
 	VMOVAPD      Y1, Y0
@@ -818,8 +817,7 @@ TEXT ·addShiftedAVX2(SB), NOSPLIT, $0-56
 	VBROADCASTSD shift+48(FP), Y0
 	MOVQ         src_len+32(FP), DX
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMOVUPD (CX)(BX*8), Y1
@@ -829,6 +827,11 @@ next:
 	ADDQ    $0x04, BX
 	CMPQ    BX, DX
 	JL      next
+	JMP     nextDone
+
+nextSetup:
+	TESTQ DX, DX
+	JNZ   next
 
 nextDone:
 	VZEROUPPER
@@ -846,8 +849,7 @@ TEXT ·dotAVX2(SB), NOSPLIT, $0-64
 	VBROADCASTSD constants<>+472(SB), Y4
 	MOVQ         w_len+8(FP), DX
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMULPD      (AX)(BX*8), Y0, Y5
@@ -861,6 +863,11 @@ next:
 	ADDQ        $0x10, BX
 	CMPQ        BX, DX
 	JL          next
+	JMP         nextDone
+
+nextSetup:
+	TESTQ DX, DX
+	JNZ   next
 
 nextDone:
 	VADDPD       Y2, Y1, Y1
@@ -888,8 +895,7 @@ TEXT ·positionsAVX2(SB), NOSPLIT, $0-88
 	VBROADCASTSD constants<>+480(SB), Y5
 	MOVQ         w_len+32(FP), DX
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMULPD       (CX)(BX*8), Y0, Y5
@@ -913,6 +919,11 @@ next:
 	ADDQ         $0x04, BX
 	CMPQ         BX, DX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	TESTQ DX, DX
+	JNZ   next
 
 nextDone:
 	VMOVQ X2, AX
@@ -920,52 +931,18 @@ nextDone:
 	VZEROUPPER
 	RET
 
-// func runningMaxAVX2(x []int32)
-// Requires: AVX, AVX2
-TEXT ·runningMaxAVX2(SB), NOSPLIT, $0-24
-	MOVQ         x_base+0(FP), AX
-	VBROADCASTSD constants<>+472(SB), Y0
-	VBROADCASTSD constants<>+472(SB), Y0
-	VBROADCASTSD constants<>+488(SB), Y1
-	MOVQ         x_len+8(FP), CX
-	XORQ         DX, DX
-	TESTQ        CX, CX
-	JZ           nextDone
-
-next:
-	VMOVUPD    (AX)(DX*4), Y2
-	VPSLLDQ    $0x04, Y2, Y3
-	VPMAXSD    Y3, Y2, Y2
-	VPSLLDQ    $0x08, Y2, Y3
-	VPMAXSD    Y3, Y2, Y2
-	VPSHUFD    $0xff, Y2, Y3
-	VPERM2I128 $0x08, Y3, Y3, Y3
-	VPMAXSD    Y3, Y2, Y2
-	VPMAXSD    Y0, Y2, Y3
-	VMOVUPD    Y3, (AX)(DX*4)
-	VPERMD     Y2, Y1, Y2
-	VPMAXSD    Y2, Y0, Y0
-	ADDQ       $0x08, DX
-	CMPQ       DX, CX
-	JL         next
-
-nextDone:
-	VZEROUPPER
-	RET
-
-// func searchAVX2(dst []int32, u []float64, top *[16]float64, mid *[128]float64, keys *[1024]float64, first int)
+// func searchAVX2(dst []int32, u []float64, top *[16]float64, mid *[256]float64, keys *[2048]float64, first int)
 // Requires: AVX, POPCNT
 TEXT ·searchAVX2(SB), NOSPLIT, $0-80
-	MOVQ  dst_base+0(FP), AX
-	MOVQ  u_base+24(FP), CX
-	MOVQ  first+72(FP), DX
-	MOVQ  top+48(FP), BX
-	MOVQ  mid+56(FP), SI
-	MOVQ  keys+64(FP), DI
-	MOVQ  dst_len+8(FP), R8
-	XORQ  R9, R9
-	TESTQ R8, R8
-	JZ    nextDone
+	MOVQ dst_base+0(FP), AX
+	MOVQ u_base+24(FP), CX
+	MOVQ first+72(FP), DX
+	MOVQ top+48(FP), BX
+	MOVQ mid+56(FP), SI
+	MOVQ keys+64(FP), DI
+	MOVQ dst_len+8(FP), R8
+	XORQ R9, R9
+	JMP  nextSetup
 
 next:
 	VBROADCASTSD (CX)(R9*8), Y0
@@ -986,15 +963,23 @@ next:
 	ADDQ         R12, R10
 	ADDQ         R13, R10
 	ADDQ         R14, R10
-	SHLQ         $0x03, R10
+	SHLQ         $0x04, R10
 	VCMPPD       $0x1d, (SI)(R10*8), Y0, Y1
 	VMOVMSKPD    Y1, R11
 	POPCNTQ      R11, R11
 	VCMPPD       $0x1d, 32(SI)(R10*8), Y0, Y1
 	VMOVMSKPD    Y1, R12
 	POPCNTQ      R12, R12
+	VCMPPD       $0x1d, 64(SI)(R10*8), Y0, Y1
+	VMOVMSKPD    Y1, R13
+	POPCNTQ      R13, R13
+	VCMPPD       $0x1d, 96(SI)(R10*8), Y0, Y1
+	VMOVMSKPD    Y1, R14
+	POPCNTQ      R14, R14
 	ADDQ         R11, R10
 	ADDQ         R12, R10
+	ADDQ         R13, R10
+	ADDQ         R14, R10
 	SHLQ         $0x03, R10
 	VCMPPD       $0x1d, (DI)(R10*8), Y0, Y1
 	VMOVMSKPD    Y1, R11
@@ -1009,6 +994,11 @@ next:
 	ADDQ         $0x01, R9
 	CMPQ         R9, R8
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	TESTQ R8, R8
+	JNZ   next
 
 nextDone:
 	VZEROUPPER
@@ -1026,30 +1016,32 @@ TEXT ·uniformsAVX512(SB), NOSPLIT, $0-40
 	VMOVUPD      128(AX), Z3
 	VMOVUPD      192(AX), Z4
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           lane0Done
+	JMP          lane0Setup
 
 lane0:
-	VPADDQ       Z4, Z1, Z5
-	VPROLQ       $0x17, Z5, Z5
-	VPADDQ       Z1, Z5, Z5
-	VPSLLQ       $0x11, Z2, Z6
-	VXORPD       Z1, Z3, Z3
-	VXORPD       Z2, Z4, Z4
-	VXORPD       Z3, Z2, Z2
-	VXORPD       Z4, Z1, Z1
-	VXORPD       Z6, Z3, Z3
-	VPROLQ       $0x2d, Z4, Z4
-	VPSRLQ       $0x0c, Z5, Z5
+	VPADDQ     Z4, Z1, Z5
+	VPROLQ     $0x17, Z5, Z5
+	VPADDQ     Z1, Z5, Z5
+	VPSLLQ     $0x11, Z2, Z7
+	VXORPD     Z2, Z4, Z4
+	VPTERNLOGQ $0x96, Z1, Z3, Z2
+	VPTERNLOGQ $0x96, Z1, Z7, Z3
+	VXORPD     Z4, Z1, Z1
+	VPROLQ     $0x2d, Z4, Z4
+	VPSRLQ     $0x0c, Z5, Z5
+	VORPD      Z6, Z5, Z5
+	VSUBPD     Z6, Z5, Z5
+	VMULPD     Z0, Z5, Z5
+	VMOVUPD    Z5, (CX)(BX*8)
+	ADDQ       $0x08, BX
+	CMPQ       BX, DX
+	JL         lane0
+	JMP        lane0Done
+
+lane0Setup:
 	VBROADCASTSD constants<>+0(SB), Z6
-	VORPD        Z6, Z5, Z5
-	VBROADCASTSD constants<>+0(SB), Z6
-	VSUBPD       Z6, Z5, Z5
-	VMULPD       Z0, Z5, Z5
-	VMOVUPD      Z5, (CX)(BX*8)
-	ADDQ         $0x08, BX
-	CMPQ         BX, DX
-	JL           lane0
+	TESTQ        DX, DX
+	JNZ          lane0
 
 lane0Done:
 	VMOVUPD Z1, (AX)
@@ -1070,83 +1062,70 @@ TEXT ·normalsAVX512(SB), NOSPLIT, $0-32
 	VMOVUPD 128(AX), Z2
 	VMOVUPD 192(AX), Z3
 	XORQ    BX, BX
-	TESTQ   DX, DX
-	JZ      lane0Done
+	JMP     lane0Setup
 
 lane0:
-	VBROADCASTSD constants<>+8(SB), Z4
 	VPADDQ       Z3, Z0, Z5
 	VPROLQ       $0x17, Z5, Z5
 	VPADDQ       Z0, Z5, Z5
-	VPSLLQ       $0x11, Z1, Z8
-	VXORPD       Z0, Z2, Z2
+	VPSLLQ       $0x11, Z1, Z15
 	VXORPD       Z1, Z3, Z3
-	VXORPD       Z2, Z1, Z1
+	VPTERNLOGQ   $0x96, Z0, Z2, Z1
+	VPTERNLOGQ   $0x96, Z0, Z15, Z2
 	VXORPD       Z3, Z0, Z0
-	VXORPD       Z8, Z2, Z2
 	VPROLQ       $0x2d, Z3, Z3
 	VPSRLQ       $0x0c, Z5, Z5
-	VBROADCASTSD constants<>+0(SB), Z8
-	VORPD        Z8, Z5, Z5
-	VSUBPD       Z5, Z4, Z4
-	VPADDQ       Z3, Z0, Z5
-	VPROLQ       $0x17, Z5, Z5
-	VPADDQ       Z0, Z5, Z5
-	VPSLLQ       $0x11, Z1, Z8
-	VXORPD       Z0, Z2, Z2
+	VORPD        Z6, Z5, Z5
+	VSUBPD       Z5, Z4, Z5
+	VPADDQ       Z3, Z0, Z15
+	VPROLQ       $0x17, Z15, Z15
+	VPADDQ       Z0, Z15, Z15
+	VPSLLQ       $0x11, Z1, Z16
 	VXORPD       Z1, Z3, Z3
-	VXORPD       Z2, Z1, Z1
+	VPTERNLOGQ   $0x96, Z0, Z2, Z1
+	VPTERNLOGQ   $0x96, Z0, Z16, Z2
 	VXORPD       Z3, Z0, Z0
-	VXORPD       Z8, Z2, Z2
 	VPROLQ       $0x2d, Z3, Z3
-	VMOVUPD      Z5, 64(CX)(BX*8)
-	VBROADCASTSD constants<>+16(SB), Z5
-	VPADDQ       Z5, Z4, Z4
-	VPSRLQ       $0x34, Z4, Z5
-	VBROADCASTSD constants<>+24(SB), Z8
-	VORPD        Z8, Z5, Z5
-	VBROADCASTSD constants<>+32(SB), Z8
-	VSUBPD       Z8, Z5, Z5
-	VBROADCASTSD constants<>+40(SB), Z8
-	VANDPD       Z8, Z4, Z4
-	VBROADCASTSD constants<>+48(SB), Z8
-	VPADDQ       Z8, Z4, Z4
-	VBROADCASTSD constants<>+0(SB), Z8
-	VSUBPD       Z8, Z4, Z8
-	VBROADCASTSD constants<>+0(SB), Z9
-	VADDPD       Z9, Z4, Z4
-	VDIVPD       Z4, Z8, Z4
-	VMULPD       Z4, Z4, Z9
-	VMULPD       Z9, Z9, Z10
-	VBROADCASTSD constants<>+56(SB), Z11
-	VBROADCASTSD constants<>+64(SB), Z12
-	VFMADD231PD  Z10, Z11, Z12
-	VBROADCASTSD constants<>+72(SB), Z11
-	VFMADD231PD  Z10, Z12, Z11
-	VBROADCASTSD constants<>+80(SB), Z12
-	VFMADD231PD  Z10, Z11, Z12
-	VBROADCASTSD constants<>+88(SB), Z11
-	VFMADD231PD  Z10, Z12, Z11
-	VBROADCASTSD constants<>+96(SB), Z12
-	VBROADCASTSD constants<>+104(SB), Z13
-	VFMADD231PD  Z10, Z12, Z13
-	VBROADCASTSD constants<>+112(SB), Z12
-	VFMADD231PD  Z10, Z13, Z12
-	VBROADCASTSD constants<>+120(SB), Z13
-	VFMADD231PD  Z10, Z12, Z13
-	VBROADCASTSD constants<>+128(SB), Z12
-	VFMADD231PD  Z10, Z13, Z12
-	VFMADD231PD  Z9, Z11, Z12
-	VFMSUB213PD  Z8, Z9, Z12
-	VBROADCASTSD constants<>+136(SB), Z9
-	VBROADCASTSD constants<>+144(SB), Z10
-	VFMADD231PD  Z12, Z4, Z8
-	VFMADD231PD  Z10, Z5, Z8
-	VFMADD231PD  Z9, Z5, Z8
-	VMOVUPD      Z8, (CX)(BX*8)
+	VMOVUPD      Z15, 64(CX)(BX*8)
+	VMULPD       Z7, Z5, Z15
+	VGETEXPPD    Z15, Z15
+	VXORPD       Z8, Z15, Z16
+	VSCALEFPD    Z16, Z5, Z5
+	VSUBPD       Z6, Z5, Z16
+	VADDPD       Z6, Z5, Z5
+	VDIVPD       Z5, Z16, Z5
+	VMULPD       Z5, Z5, Z17
+	VMULPD       Z17, Z17, Z18
+	VBROADCASTSD constants<>+56(SB), Z19
+	VFMADD213PD  Z9, Z18, Z19
+	VFMADD213PD  Z10, Z18, Z19
+	VBROADCASTSD constants<>+80(SB), Z20
+	VFMADD213PD  Z11, Z18, Z20
+	VFMADD213PD  Z12, Z18, Z20
+	VFMADD213PD  Z13, Z18, Z20
+	VFMADD231PD  Z17, Z19, Z20
+	VFMSUB213PD  Z16, Z17, Z20
+	VFMADD231PD  Z20, Z5, Z16
+	VFMADD231PD  Z14, Z15, Z16
+	VMOVUPD      Z16, (CX)(BX*8)
 	ADDQ         $0x10, BX
 	CMPQ         BX, DX
 	JL           lane0
+	JMP          lane0Done
+
+lane0Setup:
+	VBROADCASTSD constants<>+8(SB), Z4
+	VBROADCASTSD constants<>+0(SB), Z6
+	VBROADCASTSD constants<>+488(SB), Z7
+	VBROADCASTSD constants<>+248(SB), Z8
+	VBROADCASTSD constants<>+64(SB), Z9
+	VBROADCASTSD constants<>+72(SB), Z10
+	VBROADCASTSD constants<>+88(SB), Z11
+	VBROADCASTSD constants<>+96(SB), Z12
+	VBROADCASTSD constants<>+104(SB), Z13
+	VBROADCASTSD constants<>+112(SB), Z14
+	TESTQ        DX, DX
+	JNZ          lane0
 
 lane0Done:
 	VMOVUPD Z0, (AX)
@@ -1154,75 +1133,67 @@ lane0Done:
 	VMOVUPD Z2, 128(AX)
 	VMOVUPD Z3, 192(AX)
 	MOVQ    dst_base+8(FP), AX
+	VMOVUPD constants<>+496(SB), Z0
+	VMOVUPD constants<>+560(SB), Z1
+	VMOVUPD constants<>+528(SB), Z2
+	VMOVUPD constants<>+624(SB), Z3
 	MOVQ    dst_len+16(FP), CX
 	XORQ    DX, DX
-	TESTQ   CX, CX
-	JZ      turnDone
+	JMP     turnSetup
 
 turn:
-	VBROADCASTSD constants<>+152(SB), Z0
-	VMULPD       (AX)(DX*8), Z0, Z0
-	VSQRTPD      Z0, Z0
-	VMOVUPD      64(AX)(DX*8), Z1
-	VPSLLQ       $0x02, Z1, Z2
-	VPSRLQ       $0x0c, Z2, Z2
-	VBROADCASTSD constants<>+0(SB), Z3
-	VORPD        Z3, Z2, Z2
-	VBROADCASTSD constants<>+160(SB), Z3
-	VSUBPD       Z3, Z2, Z2
-	VBROADCASTSD constants<>+168(SB), Z3
-	VMULPD       Z3, Z2, Z2
-	VMULPD       Z2, Z2, Z3
-	VBROADCASTSD constants<>+176(SB), Z4
-	VBROADCASTSD constants<>+184(SB), Z5
-	VFMADD231PD  Z3, Z4, Z5
-	VBROADCASTSD constants<>+192(SB), Z4
-	VFMADD231PD  Z3, Z5, Z4
-	VBROADCASTSD constants<>+200(SB), Z5
-	VFMADD231PD  Z3, Z4, Z5
-	VBROADCASTSD constants<>+208(SB), Z4
-	VFMADD231PD  Z3, Z5, Z4
-	VBROADCASTSD constants<>+216(SB), Z5
-	VFMADD231PD  Z3, Z4, Z5
-	VBROADCASTSD constants<>+224(SB), Z4
-	VFMADD231PD  Z3, Z5, Z4
-	VBROADCASTSD constants<>+232(SB), Z5
-	VFMADD231PD  Z3, Z4, Z5
-	VBROADCASTSD constants<>+0(SB), Z4
-	VFMADD231PD  Z3, Z5, Z4
-	VBROADCASTSD constants<>+240(SB), Z5
-	VBROADCASTSD constants<>+248(SB), Z8
-	VFMADD231PD  Z3, Z5, Z8
-	VBROADCASTSD constants<>+256(SB), Z5
-	VFMADD231PD  Z3, Z8, Z5
-	VBROADCASTSD constants<>+264(SB), Z8
-	VFMADD231PD  Z3, Z5, Z8
-	VBROADCASTSD constants<>+272(SB), Z5
-	VFMADD231PD  Z3, Z8, Z5
-	VBROADCASTSD constants<>+280(SB), Z8
-	VFMADD231PD  Z3, Z5, Z8
-	VBROADCASTSD constants<>+288(SB), Z5
-	VFMADD231PD  Z3, Z8, Z5
-	VBROADCASTSD constants<>+0(SB), Z8
-	VFMADD231PD  Z3, Z5, Z8
-	VMULPD       Z2, Z8, Z2
-	VPSLLQ       $0x01, Z1, Z3
-	VPMOVQ2M     Z3, K1
-	VBLENDMPD    Z4, Z2, K1, Z6
-	VBLENDMPD    Z2, Z4, K1, Z7
-	VBROADCASTSD constants<>+296(SB), Z2
-	VANDPD       Z2, Z1, Z4
-	VXORPD       Z4, Z6, Z4
-	VXORPD       Z3, Z1, Z1
-	VANDPD       Z2, Z1, Z1
-	VXORPD       Z1, Z7, Z1
-	VMULPD       Z1, Z0, Z1
-	VMOVUPD      Z1, (AX)(DX*8)
-	VMULPD       Z4, Z0, Z0
-	VMOVUPD      Z0, 64(AX)(DX*8)
+	VMULPD       (AX)(DX*8), Z4, Z5
+	VSQRTPD      Z5, Z5
+	VMOVUPD      64(AX)(DX*8), Z16
+	VPSLLQ       $0x04, Z16, Z17
+	VPSRLQ       $0x0c, Z17, Z17
+	VORPD        Z6, Z17, Z17
+	VSUBPD       Z7, Z17, Z17
+	VMULPD       Z8, Z17, Z17
+	VMULPD       Z17, Z17, Z18
+	VBROADCASTSD constants<>+688(SB), Z19
+	VFMADD213PD  Z9, Z18, Z19
+	VFMADD213PD  Z10, Z18, Z19
+	VFMADD213PD  Z11, Z18, Z19
+	VFMADD213PD  Z6, Z18, Z19
+	VMULPD       Z17, Z19, Z17
+	VBROADCASTSD constants<>+696(SB), Z19
+	VFMADD213PD  Z12, Z18, Z19
+	VFMADD213PD  Z13, Z18, Z19
+	VFMADD213PD  Z14, Z18, Z19
+	VFMADD213PD  Z15, Z18, Z19
+	VFMADD213PD  Z6, Z18, Z19
+	VPSRLQ       $0x3c, Z16, Z18
+	VPERMI2PD    Z1, Z0, Z18
+	VPSRLQ       $0x3c, Z16, Z16
+	VPERMI2PD    Z3, Z2, Z16
+	VMULPD       Z19, Z16, Z20
+	VMULPD       Z19, Z18, Z19
+	VFMADD231PD  Z17, Z16, Z19
+	VFNMADD231PD Z18, Z17, Z20
+	VMULPD       Z20, Z5, Z16
+	VMULPD       Z19, Z5, Z5
+	VMOVUPD      Z16, (AX)(DX*8)
+	VMOVUPD      Z5, 64(AX)(DX*8)
 	ADDQ         $0x10, DX
 	CMPQ         DX, CX
 	JL           turn
+	JMP          turnDone
+
+turnSetup:
+	VBROADCASTSD constants<>+120(SB), Z4
+	VBROADCASTSD constants<>+0(SB), Z6
+	VBROADCASTSD constants<>+128(SB), Z7
+	VBROADCASTSD constants<>+704(SB), Z8
+	VBROADCASTSD constants<>+712(SB), Z9
+	VBROADCASTSD constants<>+720(SB), Z10
+	VBROADCASTSD constants<>+728(SB), Z11
+	VBROADCASTSD constants<>+736(SB), Z12
+	VBROADCASTSD constants<>+744(SB), Z13
+	VBROADCASTSD constants<>+752(SB), Z14
+	VBROADCASTSD constants<>+240(SB), Z15
+	TESTQ        CX, CX
+	JNZ          turn
 
 turnDone:
 	VZEROUPPER
@@ -1231,67 +1202,59 @@ turnDone:
 // func expAVX512(dst []float64, src []float64) int
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·expAVX512(SB), NOSPLIT, $0-56
-	MOVQ  dst_base+0(FP), AX
-	MOVQ  src_base+24(FP), CX
-	MOVQ  src_len+32(FP), DX
-	XORQ  BX, BX
-	TESTQ DX, DX
-	JZ    nextDone
+	MOVQ    dst_base+0(FP), AX
+	VMOVUPD constants<>+760(SB), Z0
+	VMOVUPD constants<>+824(SB), Z1
+	MOVQ    src_base+24(FP), CX
+	MOVQ    src_len+32(FP), DX
+	XORQ    BX, BX
+	JMP     nextSetup
 
 next:
-	VMOVUPD      (CX)(BX*8), Z0
-	VBROADCASTSD constants<>+304(SB), Z1
-	VCMPPD       $0x1d, Z1, Z0, K1
+	VMOVUPD      (CX)(BX*8), Z2
+	VCMPPD       $0x1d, Z3, Z2, K1
 	KMOVB        K1, SI
-	VBROADCASTSD constants<>+312(SB), Z1
-	VCMPPD       $0x12, Z1, Z0, K1
+	VCMPPD       $0x12, Z4, Z2, K1
 	KMOVB        K1, DI
 	ANDQ         DI, SI
 	CMPQ         SI, $0x000000ff
 	JNE          nextDone
-	VBROADCASTSD constants<>+320(SB), Z1
-	VBROADCASTSD constants<>+328(SB), Z2
-	VFMADD231PD  Z1, Z0, Z2
-	VBROADCASTSD constants<>+328(SB), Z1
-	VSUBPD       Z1, Z2, Z1
-	VBROADCASTSD constants<>+336(SB), Z3
-	VFMADD213PD  Z0, Z1, Z3
-	VBROADCASTSD constants<>+344(SB), Z0
-	VFMADD231PD  Z0, Z1, Z3
-	VMULPD       Z3, Z3, Z0
-	VBROADCASTSD constants<>+192(SB), Z1
-	VBROADCASTSD constants<>+352(SB), Z4
-	VFMADD231PD  Z0, Z1, Z4
-	VBROADCASTSD constants<>+208(SB), Z1
-	VFMADD231PD  Z0, Z4, Z1
-	VBROADCASTSD constants<>+360(SB), Z4
-	VFMADD231PD  Z0, Z1, Z4
-	VBROADCASTSD constants<>+224(SB), Z1
-	VFMADD231PD  Z0, Z4, Z1
-	VBROADCASTSD constants<>+368(SB), Z4
-	VFMADD231PD  Z0, Z1, Z4
-	VBROADCASTSD constants<>+248(SB), Z1
-	VBROADCASTSD constants<>+376(SB), Z5
-	VFMADD231PD  Z0, Z1, Z5
-	VBROADCASTSD constants<>+264(SB), Z1
-	VFMADD231PD  Z0, Z5, Z1
-	VBROADCASTSD constants<>+384(SB), Z5
-	VFMADD231PD  Z0, Z1, Z5
-	VBROADCASTSD constants<>+280(SB), Z1
-	VFMADD231PD  Z0, Z5, Z1
-	VBROADCASTSD constants<>+392(SB), Z5
-	VFMADD231PD  Z0, Z1, Z5
-	VBROADCASTSD constants<>+0(SB), Z1
-	VFMADD231PD  Z0, Z5, Z1
-	VFMADD231PD  Z3, Z4, Z1
-	VBROADCASTSD constants<>+0(SB), Z0
-	VFMADD231PD  Z3, Z1, Z0
-	VPSLLQ       $0x34, Z2, Z1
-	VPADDQ       Z1, Z0, Z0
-	VMOVUPD      Z0, (AX)(BX*8)
+	VBROADCASTSD constants<>+888(SB), Z6
+	VFMADD231PD  Z5, Z2, Z6
+	VSUBPD       Z7, Z6, Z8
+	VMOVUPD      Z2, Z2
+	VFMADD231PD  Z10, Z8, Z2
+	VFMADD231PD  Z9, Z8, Z2
+	VBROADCASTSD constants<>+896(SB), Z16
+	VFMADD213PD  Z11, Z2, Z16
+	VFMADD213PD  Z12, Z2, Z16
+	VFMADD213PD  Z13, Z2, Z16
+	VFMADD213PD  Z14, Z2, Z16
+	VFMADD213PD  Z15, Z2, Z16
+	VPERMI2PD    Z1, Z0, Z6
+	VMULPD       Z6, Z2, Z2
+	VFMADD213PD  Z6, Z2, Z16
+	VSCALEFPD    Z8, Z16, Z2
+	VMOVUPD      Z2, (AX)(BX*8)
 	ADDQ         $0x08, BX
 	CMPQ         BX, DX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	VBROADCASTSD constants<>+256(SB), Z3
+	VBROADCASTSD constants<>+264(SB), Z4
+	VBROADCASTSD constants<>+272(SB), Z5
+	VBROADCASTSD constants<>+888(SB), Z7
+	VBROADCASTSD constants<>+288(SB), Z9
+	VBROADCASTSD constants<>+296(SB), Z10
+	VBROADCASTSD constants<>+904(SB), Z11
+	VBROADCASTSD constants<>+912(SB), Z12
+	VBROADCASTSD constants<>+920(SB), Z13
+	VBROADCASTSD constants<>+928(SB), Z14
+	VBROADCASTSD constants<>+936(SB), Z15
+	TESTQ        DX, DX
+	JNZ          next
 
 nextDone:
 	MOVQ BX, ret+48(FP)
@@ -1301,71 +1264,63 @@ nextDone:
 // func logAVX512(dst []float64, src []float64) int
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·logAVX512(SB), NOSPLIT, $0-56
-	MOVQ  dst_base+0(FP), AX
-	MOVQ  src_base+24(FP), CX
-	MOVQ  src_len+32(FP), DX
-	XORQ  BX, BX
-	TESTQ DX, DX
-	JZ    nextDone
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ src_len+32(FP), DX
+	XORQ BX, BX
+	JMP  nextSetup
 
 next:
 	VMOVUPD      (CX)(BX*8), Z0
-	VBROADCASTSD constants<>+400(SB), Z1
 	VCMPPD       $0x1d, Z1, Z0, K1
 	KMOVB        K1, SI
-	VBROADCASTSD constants<>+408(SB), Z1
-	VCMPPD       $0x12, Z1, Z0, K1
+	VCMPPD       $0x12, Z2, Z0, K1
 	KMOVB        K1, DI
 	ANDQ         DI, SI
 	CMPQ         SI, $0x000000ff
 	JNE          nextDone
-	VBROADCASTSD constants<>+16(SB), Z1
-	VPADDQ       Z1, Z0, Z0
-	VPSRLQ       $0x34, Z0, Z1
-	VBROADCASTSD constants<>+24(SB), Z2
-	VORPD        Z2, Z1, Z1
-	VBROADCASTSD constants<>+32(SB), Z2
-	VSUBPD       Z2, Z1, Z1
-	VBROADCASTSD constants<>+40(SB), Z2
-	VANDPD       Z2, Z0, Z0
-	VBROADCASTSD constants<>+48(SB), Z2
-	VPADDQ       Z2, Z0, Z0
-	VBROADCASTSD constants<>+0(SB), Z2
-	VSUBPD       Z2, Z0, Z2
-	VBROADCASTSD constants<>+0(SB), Z3
-	VADDPD       Z3, Z0, Z0
-	VDIVPD       Z0, Z2, Z0
-	VMULPD       Z0, Z0, Z3
-	VMULPD       Z3, Z3, Z4
-	VBROADCASTSD constants<>+56(SB), Z5
-	VBROADCASTSD constants<>+64(SB), Z6
-	VFMADD231PD  Z4, Z5, Z6
-	VBROADCASTSD constants<>+72(SB), Z5
-	VFMADD231PD  Z4, Z6, Z5
-	VBROADCASTSD constants<>+80(SB), Z6
-	VFMADD231PD  Z4, Z5, Z6
-	VBROADCASTSD constants<>+88(SB), Z5
-	VFMADD231PD  Z4, Z6, Z5
-	VBROADCASTSD constants<>+96(SB), Z6
-	VBROADCASTSD constants<>+104(SB), Z7
-	VFMADD231PD  Z4, Z6, Z7
-	VBROADCASTSD constants<>+112(SB), Z6
-	VFMADD231PD  Z4, Z7, Z6
-	VBROADCASTSD constants<>+120(SB), Z7
-	VFMADD231PD  Z4, Z6, Z7
-	VBROADCASTSD constants<>+128(SB), Z6
-	VFMADD231PD  Z4, Z7, Z6
-	VFMADD231PD  Z3, Z5, Z6
-	VFMSUB213PD  Z2, Z3, Z6
-	VBROADCASTSD constants<>+136(SB), Z3
-	VBROADCASTSD constants<>+144(SB), Z4
-	VFMADD231PD  Z6, Z0, Z2
-	VFMADD231PD  Z4, Z1, Z2
-	VFMADD231PD  Z3, Z1, Z2
-	VMOVUPD      Z2, (AX)(BX*8)
+	VMULPD       Z3, Z0, Z4
+	VGETEXPPD    Z4, Z4
+	VXORPD       Z5, Z4, Z14
+	VSCALEFPD    Z14, Z0, Z0
+	VSUBPD       Z6, Z0, Z14
+	VADDPD       Z6, Z0, Z0
+	VDIVPD       Z0, Z14, Z0
+	VMULPD       Z0, Z0, Z15
+	VMULPD       Z15, Z15, Z16
+	VBROADCASTSD constants<>+56(SB), Z17
+	VFMADD213PD  Z7, Z16, Z17
+	VFMADD213PD  Z8, Z16, Z17
+	VBROADCASTSD constants<>+80(SB), Z18
+	VFMADD213PD  Z9, Z16, Z18
+	VFMADD213PD  Z10, Z16, Z18
+	VFMADD213PD  Z11, Z16, Z18
+	VFMADD231PD  Z15, Z17, Z18
+	VFMSUB213PD  Z14, Z15, Z18
+	VFMADD231PD  Z18, Z0, Z14
+	VFMADD231PD  Z13, Z4, Z14
+	VFMADD231PD  Z12, Z4, Z14
+	VMOVUPD      Z14, (AX)(BX*8)
 	ADDQ         $0x08, BX
 	CMPQ         BX, DX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	VBROADCASTSD constants<>+384(SB), Z1
+	VBROADCASTSD constants<>+392(SB), Z2
+	VBROADCASTSD constants<>+488(SB), Z3
+	VBROADCASTSD constants<>+248(SB), Z5
+	VBROADCASTSD constants<>+0(SB), Z6
+	VBROADCASTSD constants<>+64(SB), Z7
+	VBROADCASTSD constants<>+72(SB), Z8
+	VBROADCASTSD constants<>+88(SB), Z9
+	VBROADCASTSD constants<>+96(SB), Z10
+	VBROADCASTSD constants<>+104(SB), Z11
+	VBROADCASTSD constants<>+400(SB), Z12
+	VBROADCASTSD constants<>+408(SB), Z13
+	TESTQ        DX, DX
+	JNZ          next
 
 nextDone:
 	MOVQ BX, ret+48(FP)
@@ -1375,86 +1330,85 @@ nextDone:
 // func sincosAVX512(sin []float64, cos []float64, src []float64) int
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·sincosAVX512(SB), NOSPLIT, $0-80
-	MOVQ  sin_base+0(FP), AX
-	MOVQ  cos_base+24(FP), CX
-	MOVQ  src_base+48(FP), DX
-	MOVQ  src_len+56(FP), BX
-	XORQ  SI, SI
-	TESTQ BX, BX
-	JZ    nextDone
+	MOVQ sin_base+0(FP), AX
+	MOVQ cos_base+24(FP), CX
+	MOVQ src_base+48(FP), DX
+	MOVQ src_len+56(FP), BX
+	XORQ SI, SI
+	JMP  nextSetup
 
 next:
 	VMOVUPD      (DX)(SI*8), Z0
-	VBROADCASTSD constants<>+416(SB), Z1
 	VCMPPD       $0x1d, Z1, Z0, K1
 	KMOVB        K1, DI
-	VBROADCASTSD constants<>+424(SB), Z1
-	VCMPPD       $0x12, Z1, Z0, K1
+	VCMPPD       $0x12, Z2, Z0, K1
 	KMOVB        K1, R8
 	ANDQ         R8, DI
 	CMPQ         DI, $0x000000ff
 	JNE          nextDone
-	VBROADCASTSD constants<>+432(SB), Z1
-	VBROADCASTSD constants<>+328(SB), Z4
-	VFMADD231PD  Z1, Z0, Z4
-	VBROADCASTSD constants<>+328(SB), Z1
-	VSUBPD       Z1, Z4, Z1
-	VBROADCASTSD constants<>+168(SB), Z5
-	VFNMADD231PD Z5, Z1, Z0
-	VBROADCASTSD constants<>+440(SB), Z5
-	VFNMADD231PD Z5, Z1, Z0
-	VBROADCASTSD constants<>+448(SB), Z5
-	VFNMADD231PD Z5, Z1, Z0
-	VPSLLQ       $0x3e, Z4, Z1
-	VMULPD       Z0, Z0, Z4
-	VBROADCASTSD constants<>+176(SB), Z5
-	VBROADCASTSD constants<>+184(SB), Z6
-	VFMADD231PD  Z4, Z5, Z6
-	VBROADCASTSD constants<>+192(SB), Z5
-	VFMADD231PD  Z4, Z6, Z5
-	VBROADCASTSD constants<>+200(SB), Z6
-	VFMADD231PD  Z4, Z5, Z6
-	VBROADCASTSD constants<>+208(SB), Z5
-	VFMADD231PD  Z4, Z6, Z5
-	VBROADCASTSD constants<>+216(SB), Z6
-	VFMADD231PD  Z4, Z5, Z6
-	VBROADCASTSD constants<>+224(SB), Z5
-	VFMADD231PD  Z4, Z6, Z5
-	VBROADCASTSD constants<>+232(SB), Z6
-	VFMADD231PD  Z4, Z5, Z6
-	VBROADCASTSD constants<>+0(SB), Z5
-	VFMADD231PD  Z4, Z6, Z5
-	VBROADCASTSD constants<>+240(SB), Z6
-	VBROADCASTSD constants<>+248(SB), Z7
-	VFMADD231PD  Z4, Z6, Z7
-	VBROADCASTSD constants<>+256(SB), Z6
-	VFMADD231PD  Z4, Z7, Z6
-	VBROADCASTSD constants<>+264(SB), Z7
-	VFMADD231PD  Z4, Z6, Z7
-	VBROADCASTSD constants<>+272(SB), Z6
-	VFMADD231PD  Z4, Z7, Z6
-	VBROADCASTSD constants<>+280(SB), Z7
-	VFMADD231PD  Z4, Z6, Z7
-	VBROADCASTSD constants<>+288(SB), Z6
-	VFMADD231PD  Z4, Z7, Z6
-	VBROADCASTSD constants<>+0(SB), Z7
-	VFMADD231PD  Z4, Z6, Z7
-	VMULPD       Z0, Z7, Z0
-	VPSLLQ       $0x01, Z1, Z4
-	VPMOVQ2M     Z4, K1
-	VBLENDMPD    Z5, Z0, K1, Z2
-	VBLENDMPD    Z0, Z5, K1, Z3
-	VBROADCASTSD constants<>+296(SB), Z0
-	VANDPD       Z0, Z1, Z5
-	VXORPD       Z5, Z2, Z5
-	VXORPD       Z4, Z1, Z1
-	VANDPD       Z0, Z1, Z0
-	VXORPD       Z0, Z3, Z0
-	VMOVUPD      Z5, (AX)(SI*8)
-	VMOVUPD      Z0, (CX)(SI*8)
+	VBROADCASTSD constants<>+280(SB), Z4
+	VFMADD231PD  Z3, Z0, Z4
+	VSUBPD       Z5, Z4, Z6
+	VFNMADD231PD Z7, Z6, Z0
+	VFNMADD231PD Z8, Z6, Z0
+	VFNMADD231PD Z9, Z6, Z0
+	VPSLLQ       $0x3e, Z4, Z4
+	VMULPD       Z0, Z0, Z6
+	VBROADCASTSD constants<>+144(SB), Z25
+	VFMADD213PD  Z10, Z6, Z25
+	VFMADD213PD  Z11, Z6, Z25
+	VFMADD213PD  Z12, Z6, Z25
+	VFMADD213PD  Z13, Z6, Z25
+	VFMADD213PD  Z14, Z6, Z25
+	VFMADD213PD  Z15, Z6, Z25
+	VMULPD       Z0, Z25, Z0
+	VBROADCASTSD constants<>+192(SB), Z25
+	VFMADD213PD  Z16, Z6, Z25
+	VFMADD213PD  Z17, Z6, Z25
+	VFMADD213PD  Z18, Z6, Z25
+	VFMADD213PD  Z19, Z6, Z25
+	VFMADD213PD  Z20, Z6, Z25
+	VFMADD213PD  Z21, Z6, Z25
+	VFMADD213PD  Z15, Z6, Z25
+	VPSLLQ       $0x01, Z4, Z6
+	VPMOVQ2M     Z6, K1
+	VBLENDMPD    Z25, Z0, K1, Z22
+	VBLENDMPD    Z0, Z25, K1, Z23
+	VANDPD       Z24, Z4, Z0
+	VXORPD       Z0, Z22, Z0
+	VXORPD       Z6, Z4, Z4
+	VANDPD       Z24, Z4, Z4
+	VXORPD       Z4, Z23, Z4
+	VMOVUPD      Z0, (AX)(SI*8)
+	VMOVUPD      Z4, (CX)(SI*8)
 	ADDQ         $0x08, SI
 	CMPQ         SI, BX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	VBROADCASTSD constants<>+416(SB), Z1
+	VBROADCASTSD constants<>+424(SB), Z2
+	VBROADCASTSD constants<>+432(SB), Z3
+	VBROADCASTSD constants<>+280(SB), Z5
+	VBROADCASTSD constants<>+136(SB), Z7
+	VBROADCASTSD constants<>+440(SB), Z8
+	VBROADCASTSD constants<>+448(SB), Z9
+	VBROADCASTSD constants<>+152(SB), Z10
+	VBROADCASTSD constants<>+160(SB), Z11
+	VBROADCASTSD constants<>+168(SB), Z12
+	VBROADCASTSD constants<>+176(SB), Z13
+	VBROADCASTSD constants<>+184(SB), Z14
+	VBROADCASTSD constants<>+0(SB), Z15
+	VBROADCASTSD constants<>+200(SB), Z16
+	VBROADCASTSD constants<>+208(SB), Z17
+	VBROADCASTSD constants<>+216(SB), Z18
+	VBROADCASTSD constants<>+224(SB), Z19
+	VBROADCASTSD constants<>+232(SB), Z20
+	VBROADCASTSD constants<>+240(SB), Z21
+	VBROADCASTSD constants<>+248(SB), Z24
+	TESTQ        BX, BX
+	JNZ          next
 
 nextDone:
 	MOVQ SI, ret+72(FP)
@@ -1473,8 +1427,7 @@ TEXT ·rangeAVX512(SB), NOSPLIT, $0-48
 	VBROADCASTSD constants<>+472(SB), Z5
 	MOVQ         x_len+8(FP), CX
 	XORQ         DX, DX
-	TESTQ        CX, CX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMOVUPD (AX)(DX*8), Z6
@@ -1488,6 +1441,11 @@ next:
 	ADDQ    $0x10, DX
 	CMPQ    DX, CX
 	JL      next
+	JMP     nextDone
+
+nextSetup:
+	TESTQ CX, CX
+	JNZ   next
 
 nextDone:
 	VMINPD        Z1, Z0, Z0
@@ -1525,63 +1483,54 @@ TEXT ·expSumAVX512(SB), NOSPLIT, $0-72
 	VBROADCASTSD shift+48(FP), Z0
 	VBROADCASTSD constants<>+472(SB), Z1
 	VBROADCASTSD constants<>+472(SB), Z2
-	VBROADCASTSD constants<>+304(SB), Z3
+	VBROADCASTSD constants<>+256(SB), Z3
+	VMOVUPD      constants<>+760(SB), Z4
+	VMOVUPD      constants<>+824(SB), Z5
 	MOVQ         src_len+32(FP), DX
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
-	VMOVUPD      (CX)(BX*8), Z4
-	VSUBPD       Z0, Z4, Z4
-	VMAXPD       Z3, Z4, Z5
-	VBROADCASTSD constants<>+320(SB), Z6
-	VBROADCASTSD constants<>+328(SB), Z7
-	VFMADD231PD  Z6, Z5, Z7
-	VBROADCASTSD constants<>+328(SB), Z6
-	VSUBPD       Z6, Z7, Z6
-	VBROADCASTSD constants<>+336(SB), Z8
-	VFMADD213PD  Z5, Z6, Z8
-	VBROADCASTSD constants<>+344(SB), Z5
-	VFMADD231PD  Z5, Z6, Z8
-	VMULPD       Z8, Z8, Z5
-	VBROADCASTSD constants<>+192(SB), Z6
-	VBROADCASTSD constants<>+352(SB), Z9
-	VFMADD231PD  Z5, Z6, Z9
-	VBROADCASTSD constants<>+208(SB), Z6
-	VFMADD231PD  Z5, Z9, Z6
-	VBROADCASTSD constants<>+360(SB), Z9
-	VFMADD231PD  Z5, Z6, Z9
-	VBROADCASTSD constants<>+224(SB), Z6
-	VFMADD231PD  Z5, Z9, Z6
-	VBROADCASTSD constants<>+368(SB), Z9
-	VFMADD231PD  Z5, Z6, Z9
-	VBROADCASTSD constants<>+248(SB), Z6
-	VBROADCASTSD constants<>+376(SB), Z10
-	VFMADD231PD  Z5, Z6, Z10
-	VBROADCASTSD constants<>+264(SB), Z6
-	VFMADD231PD  Z5, Z10, Z6
-	VBROADCASTSD constants<>+384(SB), Z10
-	VFMADD231PD  Z5, Z6, Z10
-	VBROADCASTSD constants<>+280(SB), Z6
-	VFMADD231PD  Z5, Z10, Z6
-	VBROADCASTSD constants<>+392(SB), Z10
-	VFMADD231PD  Z5, Z6, Z10
-	VBROADCASTSD constants<>+0(SB), Z6
-	VFMADD231PD  Z5, Z10, Z6
-	VFMADD231PD  Z8, Z9, Z6
-	VBROADCASTSD constants<>+0(SB), Z5
-	VFMADD231PD  Z8, Z6, Z5
-	VPSLLQ       $0x34, Z7, Z6
-	VPADDQ       Z6, Z5, Z5
-	VCMPPD       $0x1d, Z3, Z4, K1
-	VMOVAPD.Z    Z5, K1, Z5
-	VMOVUPD      Z5, (AX)(BX*8)
-	VADDPD       Z5, Z1, Z1
-	VFMADD231PD  Z5, Z5, Z2
+	VMOVUPD      (CX)(BX*8), Z6
+	VSUBPD       Z0, Z6, Z6
+	VBROADCASTSD constants<>+888(SB), Z16
+	VFMADD231PD  Z7, Z6, Z16
+	VSUBPD       Z8, Z16, Z17
+	VMOVUPD      Z6, Z18
+	VFMADD231PD  Z10, Z17, Z18
+	VFMADD231PD  Z9, Z17, Z18
+	VBROADCASTSD constants<>+896(SB), Z19
+	VFMADD213PD  Z11, Z18, Z19
+	VFMADD213PD  Z12, Z18, Z19
+	VFMADD213PD  Z13, Z18, Z19
+	VFMADD213PD  Z14, Z18, Z19
+	VFMADD213PD  Z15, Z18, Z19
+	VPERMI2PD    Z5, Z4, Z16
+	VMULPD       Z16, Z18, Z18
+	VFMADD213PD  Z16, Z18, Z19
+	VSCALEFPD    Z17, Z19, Z16
+	VCMPPD       $0x1d, Z3, Z6, K1
+	VMOVAPD.Z    Z16, K1, Z16
+	VMOVUPD      Z16, (AX)(BX*8)
+	VADDPD       Z16, Z1, Z1
+	VFMADD231PD  Z16, Z16, Z2
 	ADDQ         $0x08, BX
 	CMPQ         BX, DX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	VBROADCASTSD constants<>+272(SB), Z7
+	VBROADCASTSD constants<>+888(SB), Z8
+	VBROADCASTSD constants<>+288(SB), Z9
+	VBROADCASTSD constants<>+296(SB), Z10
+	VBROADCASTSD constants<>+904(SB), Z11
+	VBROADCASTSD constants<>+912(SB), Z12
+	VBROADCASTSD constants<>+920(SB), Z13
+	VBROADCASTSD constants<>+928(SB), Z14
+	VBROADCASTSD constants<>+936(SB), Z15
+	TESTQ        DX, DX
+	JNZ          next
 
 nextDone:
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -1609,8 +1558,7 @@ TEXT ·addShiftedAVX512(SB), NOSPLIT, $0-56
 	VBROADCASTSD shift+48(FP), Z0
 	MOVQ         src_len+32(FP), DX
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMOVUPD (CX)(BX*8), Z1
@@ -1620,6 +1568,11 @@ next:
 	ADDQ    $0x08, BX
 	CMPQ    BX, DX
 	JL      next
+	JMP     nextDone
+
+nextSetup:
+	TESTQ DX, DX
+	JNZ   next
 
 nextDone:
 	VZEROUPPER
@@ -1635,8 +1588,7 @@ TEXT ·dotAVX512(SB), NOSPLIT, $0-64
 	VBROADCASTSD constants<>+472(SB), Z2
 	MOVQ         w_len+8(FP), DX
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMULPD      (AX)(BX*8), Z0, Z3
@@ -1646,6 +1598,11 @@ next:
 	ADDQ        $0x10, BX
 	CMPQ        BX, DX
 	JL          next
+	JMP         nextDone
+
+nextSetup:
+	TESTQ DX, DX
+	JNZ   next
 
 nextDone:
 	VADDPD        Z2, Z1, Z1
@@ -1672,23 +1629,21 @@ TEXT ·positionsAVX512(SB), NOSPLIT, $0-88
 	VBROADCASTSD constants<>+480(SB), Z5
 	MOVQ         w_len+32(FP), DX
 	XORQ         BX, BX
-	TESTQ        DX, DX
-	JZ           nextDone
+	JMP          nextSetup
 
 next:
 	VMULPD       (CX)(BX*8), Z0, Z6
 	VBROADCASTSD constants<>+24(SB), Z7
 	VFMADD231PD  Z1, Z6, Z7
-	VBROADCASTSD constants<>+24(SB), Z6
-	VPSUBQ       Z6, Z7, Z6
+	VPSUBQ       Z8, Z7, Z6
 	VALIGNQ      $0x07, Z4, Z6, Z7
 	VPADDQ       Z7, Z6, Z7
-	VALIGNQ      $0x06, Z4, Z7, Z8
-	VPADDQ       Z8, Z7, Z7
-	VALIGNQ      $0x04, Z4, Z7, Z8
-	VPADDQ       Z8, Z7, Z8
-	VPERMQ       Z8, Z5, Z7
-	VPSUBQ       Z6, Z8, Z6
+	VALIGNQ      $0x06, Z4, Z7, Z9
+	VPADDQ       Z9, Z7, Z7
+	VALIGNQ      $0x04, Z4, Z7, Z9
+	VPADDQ       Z9, Z7, Z9
+	VPERMQ       Z9, Z5, Z7
+	VPSUBQ       Z6, Z9, Z6
 	VPADDQ       Z2, Z6, Z6
 	VPSRLVQ      Z3, Z6, Z6
 	VPADDQ       Z7, Z2, Z2
@@ -1696,6 +1651,12 @@ next:
 	ADDQ         $0x08, BX
 	CMPQ         BX, DX
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	VBROADCASTSD constants<>+24(SB), Z8
+	TESTQ        DX, DX
+	JNZ          next
 
 nextDone:
 	VMOVQ X2, AX
@@ -1703,53 +1664,18 @@ nextDone:
 	VZEROUPPER
 	RET
 
-// func runningMaxAVX512(x []int32)
-// Requires: AVX, AVX512F
-TEXT ·runningMaxAVX512(SB), NOSPLIT, $0-24
-	MOVQ         x_base+0(FP), AX
-	VBROADCASTSD constants<>+472(SB), Z0
-	VBROADCASTSD constants<>+472(SB), Z1
-	VBROADCASTSD constants<>+496(SB), Z2
-	MOVQ         x_len+8(FP), CX
-	XORQ         DX, DX
-	TESTQ        CX, CX
-	JZ           nextDone
-
-next:
-	VMOVUPD (AX)(DX*4), Z3
-	VALIGND $0x0f, Z0, Z3, Z4
-	VPMAXSD Z4, Z3, Z3
-	VALIGND $0x0e, Z0, Z3, Z4
-	VPMAXSD Z4, Z3, Z3
-	VALIGND $0x0c, Z0, Z3, Z4
-	VPMAXSD Z4, Z3, Z3
-	VALIGND $0x08, Z0, Z3, Z4
-	VPMAXSD Z4, Z3, Z3
-	VPMAXSD Z1, Z3, Z4
-	VMOVUPD Z4, (AX)(DX*4)
-	VPERMD  Z3, Z2, Z3
-	VPMAXSD Z3, Z1, Z1
-	ADDQ    $0x10, DX
-	CMPQ    DX, CX
-	JL      next
-
-nextDone:
-	VZEROUPPER
-	RET
-
-// func searchAVX512(dst []int32, u []float64, top *[16]float64, mid *[128]float64, keys *[1024]float64, first int)
+// func searchAVX512(dst []int32, u []float64, top *[16]float64, mid *[256]float64, keys *[2048]float64, first int)
 // Requires: AVX, AVX512DQ, AVX512F, POPCNT
 TEXT ·searchAVX512(SB), NOSPLIT, $0-80
-	MOVQ  dst_base+0(FP), AX
-	MOVQ  u_base+24(FP), CX
-	MOVQ  first+72(FP), DX
-	MOVQ  top+48(FP), BX
-	MOVQ  mid+56(FP), SI
-	MOVQ  keys+64(FP), DI
-	MOVQ  dst_len+8(FP), R8
-	XORQ  R9, R9
-	TESTQ R8, R8
-	JZ    nextDone
+	MOVQ dst_base+0(FP), AX
+	MOVQ u_base+24(FP), CX
+	MOVQ first+72(FP), DX
+	MOVQ top+48(FP), BX
+	MOVQ mid+56(FP), SI
+	MOVQ keys+64(FP), DI
+	MOVQ dst_len+8(FP), R8
+	XORQ R9, R9
+	JMP  nextSetup
 
 next:
 	VBROADCASTSD (CX)(R9*8), Z0
@@ -1762,11 +1688,15 @@ next:
 	POPCNTQ      R12, R12
 	ADDQ         R11, R10
 	ADDQ         R12, R10
-	SHLQ         $0x03, R10
+	SHLQ         $0x04, R10
 	VCMPPD       $0x1d, (SI)(R10*8), Z0, K1
 	KMOVB        K1, R11
 	POPCNTQ      R11, R11
+	VCMPPD       $0x1d, 64(SI)(R10*8), Z0, K1
+	KMOVB        K1, R12
+	POPCNTQ      R12, R12
 	ADDQ         R11, R10
+	ADDQ         R12, R10
 	SHLQ         $0x03, R10
 	VCMPPD       $0x1d, (DI)(R10*8), Z0, K1
 	KMOVB        K1, R11
@@ -1777,9 +1707,217 @@ next:
 	ADDQ         $0x01, R9
 	CMPQ         R9, R8
 	JL           next
+	JMP          nextDone
+
+nextSetup:
+	TESTQ R8, R8
+	JNZ   next
 
 nextDone:
 	VZEROUPPER
+	RET
+
+// func runningMaxAVX2(x []int32)
+// Requires: AVX, AVX2
+TEXT ·runningMaxAVX2(SB), NOSPLIT, $0-24
+	MOVQ         x_base+0(FP), AX
+	VBROADCASTSD constants<>+472(SB), Y0
+	VBROADCASTSD constants<>+944(SB), Y1
+	MOVQ         x_len+8(FP), CX
+	XORQ         DX, DX
+	JMP          nextSetup
+
+next:
+	VMOVUPD    (AX)(DX*4), Y2
+	VPSLLDQ    $0x04, Y2, Y3
+	VPMAXSD    Y3, Y2, Y2
+	VPSLLDQ    $0x08, Y2, Y3
+	VPMAXSD    Y3, Y2, Y2
+	VPSHUFD    $0xff, Y2, Y3
+	VPERM2I128 $0x08, Y3, Y3, Y3
+	VPMAXSD    Y3, Y2, Y2
+	VPMAXSD    Y0, Y2, Y3
+	VMOVUPD    Y3, (AX)(DX*4)
+	VPERMD     Y2, Y1, Y2
+	VPMAXSD    Y2, Y0, Y0
+	ADDQ       $0x08, DX
+	CMPQ       DX, CX
+	JL         next
+	JMP        nextDone
+
+nextSetup:
+	TESTQ CX, CX
+	JNZ   next
+
+nextDone:
+	VZEROUPPER
+	RET
+
+// func dotFoursAVX2(dst *[4]float64, w []float64, x []float64, width int, scale float64)
+// Requires: AVX, FMA3
+TEXT ·dotFoursAVX2(SB), NOSPLIT, $0-72
+	MOVQ         w_base+8(FP), AX
+	MOVQ         x_base+32(FP), CX
+	MOVQ         width+56(FP), DX
+	VBROADCASTSD scale+64(FP), Y0
+	SHLQ         $0x03, DX
+	VBROADCASTSD constants<>+472(SB), Y1
+	VBROADCASTSD constants<>+472(SB), Y2
+	VBROADCASTSD constants<>+472(SB), Y3
+	VBROADCASTSD constants<>+472(SB), Y4
+	MOVQ         w_len+16(FP), BX
+	XORQ         SI, SI
+	JMP          nextSetup
+
+next:
+	VBROADCASTSD (AX)(SI*8), Y5
+	VMULPD       Y0, Y5, Y5
+	VFMADD231PD  (CX), Y5, Y1
+	ADDQ         DX, CX
+	VBROADCASTSD 8(AX)(SI*8), Y5
+	VMULPD       Y0, Y5, Y5
+	VFMADD231PD  (CX), Y5, Y2
+	ADDQ         DX, CX
+	VBROADCASTSD 16(AX)(SI*8), Y5
+	VMULPD       Y0, Y5, Y5
+	VFMADD231PD  (CX), Y5, Y3
+	ADDQ         DX, CX
+	VBROADCASTSD 24(AX)(SI*8), Y5
+	VMULPD       Y0, Y5, Y5
+	VFMADD231PD  (CX), Y5, Y4
+	ADDQ         DX, CX
+	ADDQ         $0x04, SI
+	CMPQ         SI, BX
+	JL           next
+	JMP          nextDone
+
+nextSetup:
+	TESTQ BX, BX
+	JNZ   next
+
+nextDone:
+	VADDPD  Y2, Y1, Y0
+	VADDPD  Y4, Y3, Y1
+	VADDPD  Y1, Y0, Y0
+	MOVQ    dst+0(FP), AX
+	VMOVUPD Y0, (AX)
+	VZEROUPPER
+	RET
+
+// func expandAVX512(dst []int32, pos []int32, first int)
+// Requires: AVX, AVX512F
+TEXT ·expandAVX512(SB), NOSPLIT, $0-56
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         dst_len+8(FP), CX
+	MOVQ         pos_base+24(FP), DX
+	MOVQ         pos_len+32(FP), BX
+	VMOVUPD      constants<>+952(SB), Z0
+	VMOVUPD      constants<>+1016(SB), Z1
+	VPBROADCASTD CX, Z2
+	VPBROADCASTD BX, Z3
+	MOVQ         first+48(FP), SI
+	VPBROADCASTD SI, Z4
+	XORQ         SI, SI
+	JMP          nextSetup
+
+next:
+	VMOVUPD   Z2, Z5
+	VPCMPGTD  Z0, Z3, K1
+	VMOVDQU32 (DX)(SI*4), K1, Z5
+	MOVL      (DX)(SI*4), DI
+	MOVQ      CX, R8
+	LEAQ      16(SI), R9
+	CMPQ      R9, BX
+	JGE       begin
+	MOVL      64(DX)(SI*4), R8
+
+begin:
+	VPBROADCASTD (DX)(SI*4), Z6
+	VPERMD       Z5, Z7, Z8
+	VPERMD       Z5, Z9, Z10
+	VPERMD       Z5, Z11, Z12
+	VALIGND      $0x02, Z5, Z5, Z13
+	VALIGND      $0x01, Z5, Z5, Z5
+
+write:
+	VPADDD    Z0, Z6, Z18
+	VMOVDQA32 Z4, Z19
+	VPCMPD    $0x02, Z18, Z8, K1
+	VPADDD    Z7, Z19, K1, Z19
+	VPCMPD    $0x02, Z18, Z10, K1
+	VPADDD    Z7, Z19, K1, Z19
+	VPCMPD    $0x02, Z18, Z12, K1
+	VPADDD    Z7, Z19, K1, Z19
+	VPERMD    Z13, Z19, Z20
+	VPCMPD    $0x02, Z18, Z20, K1
+	VPADDD    Z14, Z19, K1, Z19
+	VPERMD    Z5, Z19, Z20
+	VPCMPD    $0x02, Z18, Z20, K1
+	VPADDD    Z15, Z19, K1, Z19
+	VPCMPGTD  Z18, Z2, K1
+	VMOVDQU32 Z19, K1, (AX)(DI*4)
+	VPADDD    Z1, Z6, Z18
+	VMOVDQA32 Z4, Z19
+	VPCMPD    $0x02, Z18, Z8, K1
+	VPADDD    Z7, Z19, K1, Z19
+	VPCMPD    $0x02, Z18, Z10, K1
+	VPADDD    Z7, Z19, K1, Z19
+	VPCMPD    $0x02, Z18, Z12, K1
+	VPADDD    Z7, Z19, K1, Z19
+	VPERMD    Z13, Z19, Z20
+	VPCMPD    $0x02, Z18, Z20, K1
+	VPADDD    Z14, Z19, K1, Z19
+	VPERMD    Z5, Z19, Z20
+	VPCMPD    $0x02, Z18, Z20, K1
+	VPADDD    Z15, Z19, K1, Z19
+	VPCMPGTD  Z18, Z2, K1
+	VMOVDQU32 Z19, K1, 64(AX)(DI*4)
+	VPADDD    Z16, Z6, Z6
+	ADDQ      $0x20, DI
+	CMPQ      DI, R8
+	JL        write
+	VPADDD    Z17, Z4, Z4
+	VPSUBD    Z17, Z3, Z3
+	ADDQ      $0x10, SI
+	CMPQ      SI, BX
+	JL        next
+	JMP       nextDone
+
+nextSetup:
+	VBROADCASTSD constants<>+1080(SB), Z7
+	VBROADCASTSD constants<>+1088(SB), Z9
+	VBROADCASTSD constants<>+1096(SB), Z11
+	VBROADCASTSD constants<>+1104(SB), Z14
+	VBROADCASTSD constants<>+1112(SB), Z15
+	VBROADCASTSD constants<>+1120(SB), Z16
+	VBROADCASTSD constants<>+1128(SB), Z17
+	TESTQ        BX, BX
+	JNZ          next
+
+nextDone:
+	VZEROUPPER
+	RET
+
+// func prefetch(p *byte, size int)
+// Requires: MMX+
+TEXT ·prefetch(SB), NOSPLIT, $0-16
+	MOVQ p+0(FP), AX
+	MOVQ size+8(FP), CX
+	XORQ DX, DX
+	JMP  nextSetup
+
+next:
+	PREFETCHT1 (AX)(DX*1)
+	ADDQ       $0x40, DX
+	CMPQ       DX, CX
+	JL         next
+	JMP        nextDone
+
+nextSetup:
+	TESTQ CX, CX
+	JNZ   next
+
+nextDone:
 	RET
 
 DATA constants<>+0(SB)/8, $0x3ff0000000000000
@@ -1789,51 +1927,51 @@ DATA constants<>+24(SB)/8, $0x4330000000000000
 DATA constants<>+32(SB)/8, $0x43300000000003ff
 DATA constants<>+40(SB)/8, $0x000fffffffffffff
 DATA constants<>+48(SB)/8, $0x3fe6a09e667f3bcd
-DATA constants<>+56(SB)/8, $0x3fb8618618618618
-DATA constants<>+64(SB)/8, $0x3fbe1e1e1e1e1e1e
-DATA constants<>+72(SB)/8, $0x3fc3b13b13b13b14
-DATA constants<>+80(SB)/8, $0x3fcc71c71c71c71c
-DATA constants<>+88(SB)/8, $0x3fd999999999999a
-DATA constants<>+96(SB)/8, $0x3fbaf286bca1af28
-DATA constants<>+104(SB)/8, $0x3fc1111111111111
-DATA constants<>+112(SB)/8, $0x3fc745d1745d1746
-DATA constants<>+120(SB)/8, $0x3fd2492492492492
-DATA constants<>+128(SB)/8, $0x3fe5555555555555
-DATA constants<>+136(SB)/8, $0x3fe62e42fee00000
-DATA constants<>+144(SB)/8, $0x3dea39ef35793c76
-DATA constants<>+152(SB)/8, $0xc000000000000000
-DATA constants<>+160(SB)/8, $0x3ff8000000000000
-DATA constants<>+168(SB)/8, $0x3ff921fb54442d18
-DATA constants<>+176(SB)/8, $0x3d2ae7f3e733b81f
-DATA constants<>+184(SB)/8, $0xbda93974a8c07c9d
-DATA constants<>+192(SB)/8, $0x3e21eed8eff8d898
-DATA constants<>+200(SB)/8, $0xbe927e4fb7789f5c
-DATA constants<>+208(SB)/8, $0x3efa01a01a01a01a
-DATA constants<>+216(SB)/8, $0xbf56c16c16c16c17
-DATA constants<>+224(SB)/8, $0x3fa5555555555555
-DATA constants<>+232(SB)/8, $0xbfe0000000000000
-DATA constants<>+240(SB)/8, $0xbd6ae7f3e733b81f
-DATA constants<>+248(SB)/8, $0x3de6124613a86d09
-DATA constants<>+256(SB)/8, $0xbe5ae64567f544e4
-DATA constants<>+264(SB)/8, $0x3ec71de3a556c734
-DATA constants<>+272(SB)/8, $0xbf2a01a01a01a01a
-DATA constants<>+280(SB)/8, $0x3f81111111111111
-DATA constants<>+288(SB)/8, $0xbfc5555555555555
-DATA constants<>+296(SB)/8, $0x8000000000000000
-DATA constants<>+304(SB)/8, $0xc086200000000000
-DATA constants<>+312(SB)/8, $0x4086200000000000
-DATA constants<>+320(SB)/8, $0x3ff71547652b82fe
-DATA constants<>+328(SB)/8, $0x4338000000000000
-DATA constants<>+336(SB)/8, $0xbfe62e42fee00000
-DATA constants<>+344(SB)/8, $0xbdea39ef35793c76
-DATA constants<>+352(SB)/8, $0x3e927e4fb7789f5c
-DATA constants<>+360(SB)/8, $0x3f56c16c16c16c17
-DATA constants<>+368(SB)/8, $0x3fe0000000000000
-DATA constants<>+376(SB)/8, $0x3e5ae64567f544e4
-DATA constants<>+384(SB)/8, $0x3f2a01a01a01a01a
-DATA constants<>+392(SB)/8, $0x3fc5555555555555
-DATA constants<>+400(SB)/8, $0x0010000000000000
-DATA constants<>+408(SB)/8, $0x7fefffffffffffff
+DATA constants<>+56(SB)/8, $0x3fc39fcd9173af7e
+DATA constants<>+64(SB)/8, $0x3fcc71c62ba3869c
+DATA constants<>+72(SB)/8, $0x3fd999999999519b
+DATA constants<>+80(SB)/8, $0x3fc2b6ada4e5cba2
+DATA constants<>+88(SB)/8, $0x3fc7462c0aff4031
+DATA constants<>+96(SB)/8, $0x3fd2492492e143e6
+DATA constants<>+104(SB)/8, $0x3fe5555555555558
+DATA constants<>+112(SB)/8, $0x3fe62e42fefa39ef
+DATA constants<>+120(SB)/8, $0xc000000000000000
+DATA constants<>+128(SB)/8, $0x3ff8000000000000
+DATA constants<>+136(SB)/8, $0x3ff921fb54442d18
+DATA constants<>+144(SB)/8, $0x3de5e0a59574b8c0
+DATA constants<>+152(SB)/8, $0xbe5ae6008eeac8e7
+DATA constants<>+160(SB)/8, $0x3ec71de37948ed20
+DATA constants<>+168(SB)/8, $0xbf2a01a019e82271
+DATA constants<>+176(SB)/8, $0x3f81111111110bac
+DATA constants<>+184(SB)/8, $0xbfc5555555555554
+DATA constants<>+192(SB)/8, $0xbda8ff8f0d755625
+DATA constants<>+200(SB)/8, $0x3e21eea7da4ff6fc
+DATA constants<>+208(SB)/8, $0xbe927e4f8e2bf5c8
+DATA constants<>+216(SB)/8, $0x3efa01a019ddf07a
+DATA constants<>+224(SB)/8, $0xbf56c16c16c15d67
+DATA constants<>+232(SB)/8, $0x3fa5555555555550
+DATA constants<>+240(SB)/8, $0xbfe0000000000000
+DATA constants<>+248(SB)/8, $0x8000000000000000
+DATA constants<>+256(SB)/8, $0xc086200000000000
+DATA constants<>+264(SB)/8, $0x4086200000000000
+DATA constants<>+272(SB)/8, $0x3ff71547652b82fe
+DATA constants<>+280(SB)/8, $0x4338000000000000
+DATA constants<>+288(SB)/8, $0xbdea39ef35793c76
+DATA constants<>+296(SB)/8, $0xbfe62e42fee00000
+DATA constants<>+304(SB)/8, $0x3e928a322b55cf09
+DATA constants<>+312(SB)/8, $0x3efa019a60c0e9a1
+DATA constants<>+320(SB)/8, $0x3f56c16c17f617a0
+DATA constants<>+328(SB)/8, $0x3fa5555555552041
+DATA constants<>+336(SB)/8, $0x3fe0000000000005
+DATA constants<>+344(SB)/8, $0x3e5af63a06ec766c
+DATA constants<>+352(SB)/8, $0x3ec71ddf52d74cf4
+DATA constants<>+360(SB)/8, $0x3f2a01a01b15e1c7
+DATA constants<>+368(SB)/8, $0x3f8111111110f1e5
+DATA constants<>+376(SB)/8, $0x3fc555555555555a
+DATA constants<>+384(SB)/8, $0x0010000000000000
+DATA constants<>+392(SB)/8, $0x7fe0000000000000
+DATA constants<>+400(SB)/8, $0x3fe62e42fee00000
+DATA constants<>+408(SB)/8, $0x3dea39ef35793c76
 DATA constants<>+416(SB)/8, $0xc12e848000000000
 DATA constants<>+424(SB)/8, $0x412e848000000000
 DATA constants<>+432(SB)/8, $0x3fe45f306dc9c883
@@ -1843,6 +1981,85 @@ DATA constants<>+456(SB)/8, $0x7ff0000000000000
 DATA constants<>+464(SB)/8, $0xfff0000000000000
 DATA constants<>+472(SB)/8, $0x0000000000000000
 DATA constants<>+480(SB)/8, $0x0000000000000007
-DATA constants<>+488(SB)/8, $0x0000000700000007
-DATA constants<>+496(SB)/8, $0x0000000f0000000f
-GLOBL constants<>(SB), RODATA|NOPTR, $504
+DATA constants<>+488(SB)/8, $0x3ff6a09e667f3bcd
+DATA constants<>+496(SB)/8, $0xbfe1c73b39ae68c8
+DATA constants<>+504(SB)/8, $0xbfc8f8b83c69a60b
+DATA constants<>+512(SB)/8, $0x3fc8f8b83c69a60b
+DATA constants<>+520(SB)/8, $0x3fe1c73b39ae68c8
+DATA constants<>+528(SB)/8, $0x3fea9b66290ea1a3
+DATA constants<>+536(SB)/8, $0x3fef6297cff75cb0
+DATA constants<>+544(SB)/8, $0x3fef6297cff75cb0
+DATA constants<>+552(SB)/8, $0x3fea9b66290ea1a3
+DATA constants<>+560(SB)/8, $0x3fe1c73b39ae68c8
+DATA constants<>+568(SB)/8, $0x3fc8f8b83c69a60b
+DATA constants<>+576(SB)/8, $0xbfc8f8b83c69a60b
+DATA constants<>+584(SB)/8, $0xbfe1c73b39ae68c8
+DATA constants<>+592(SB)/8, $0xbfea9b66290ea1a3
+DATA constants<>+600(SB)/8, $0xbfef6297cff75cb0
+DATA constants<>+608(SB)/8, $0xbfef6297cff75cb0
+DATA constants<>+616(SB)/8, $0xbfea9b66290ea1a3
+DATA constants<>+624(SB)/8, $0xbfea9b66290ea1a3
+DATA constants<>+632(SB)/8, $0xbfef6297cff75cb0
+DATA constants<>+640(SB)/8, $0xbfef6297cff75cb0
+DATA constants<>+648(SB)/8, $0xbfea9b66290ea1a3
+DATA constants<>+656(SB)/8, $0xbfe1c73b39ae68c8
+DATA constants<>+664(SB)/8, $0xbfc8f8b83c69a60b
+DATA constants<>+672(SB)/8, $0x3fc8f8b83c69a60b
+DATA constants<>+680(SB)/8, $0x3fe1c73b39ae68c8
+DATA constants<>+688(SB)/8, $0x3ec719bd010a8801
+DATA constants<>+696(SB)/8, $0xbe927ada2f01db35
+DATA constants<>+704(SB)/8, $0x3fd921fb54442d18
+DATA constants<>+712(SB)/8, $0xbf2a019fb37ed069
+DATA constants<>+720(SB)/8, $0x3f811111110de6e9
+DATA constants<>+728(SB)/8, $0xbfc5555555555545
+DATA constants<>+736(SB)/8, $0x3efa019fa26917eb
+DATA constants<>+744(SB)/8, $0xbf56c16c16bad445
+DATA constants<>+752(SB)/8, $0x3fa5555555555514
+DATA constants<>+760(SB)/8, $0x3ff0000000000000
+DATA constants<>+768(SB)/8, $0x3ff0b5586cf9890f
+DATA constants<>+776(SB)/8, $0x3ff172b83c7d517b
+DATA constants<>+784(SB)/8, $0x3ff2387a6e756238
+DATA constants<>+792(SB)/8, $0x3ff306fe0a31b715
+DATA constants<>+800(SB)/8, $0x3ff3dea64c123422
+DATA constants<>+808(SB)/8, $0x3ff4bfdad5362a27
+DATA constants<>+816(SB)/8, $0x3ff5ab07dd485429
+DATA constants<>+824(SB)/8, $0x3ff6a09e667f3bcd
+DATA constants<>+832(SB)/8, $0x3ff7a11473eb0187
+DATA constants<>+840(SB)/8, $0x3ff8ace5422aa0db
+DATA constants<>+848(SB)/8, $0x3ff9c49182a3f090
+DATA constants<>+856(SB)/8, $0x3ffae89f995ad3ad
+DATA constants<>+864(SB)/8, $0x3ffc199bdd85529c
+DATA constants<>+872(SB)/8, $0x3ffd5818dcfba487
+DATA constants<>+880(SB)/8, $0x3ffea4afa2a490da
+DATA constants<>+888(SB)/8, $0x42f8000000000000
+DATA constants<>+896(SB)/8, $0x3f56c181ffad71d6
+DATA constants<>+904(SB)/8, $0x3f811123d8b7e8f4
+DATA constants<>+912(SB)/8, $0x3fa55555554ac91c
+DATA constants<>+920(SB)/8, $0x3fc555555547c59d
+DATA constants<>+928(SB)/8, $0x3fe0000000000003
+DATA constants<>+936(SB)/8, $0x3ff0000000000003
+DATA constants<>+944(SB)/8, $0x0000000700000007
+DATA constants<>+952(SB)/8, $0x0000000100000000
+DATA constants<>+960(SB)/8, $0x0000000300000002
+DATA constants<>+968(SB)/8, $0x0000000500000004
+DATA constants<>+976(SB)/8, $0x0000000700000006
+DATA constants<>+984(SB)/8, $0x0000000900000008
+DATA constants<>+992(SB)/8, $0x0000000b0000000a
+DATA constants<>+1000(SB)/8, $0x0000000d0000000c
+DATA constants<>+1008(SB)/8, $0x0000000f0000000e
+DATA constants<>+1016(SB)/8, $0x0000001100000010
+DATA constants<>+1024(SB)/8, $0x0000001300000012
+DATA constants<>+1032(SB)/8, $0x0000001500000014
+DATA constants<>+1040(SB)/8, $0x0000001700000016
+DATA constants<>+1048(SB)/8, $0x0000001900000018
+DATA constants<>+1056(SB)/8, $0x0000001b0000001a
+DATA constants<>+1064(SB)/8, $0x0000001d0000001c
+DATA constants<>+1072(SB)/8, $0x0000001f0000001e
+DATA constants<>+1080(SB)/8, $0x0000000400000004
+DATA constants<>+1088(SB)/8, $0x0000000800000008
+DATA constants<>+1096(SB)/8, $0x0000000c0000000c
+DATA constants<>+1104(SB)/8, $0x0000000200000002
+DATA constants<>+1112(SB)/8, $0x0000000100000001
+DATA constants<>+1120(SB)/8, $0x0000002000000020
+DATA constants<>+1128(SB)/8, $0x0000001000000010
+GLOBL constants<>(SB), RODATA|NOPTR, $1136

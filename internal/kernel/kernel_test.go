@@ -126,6 +126,15 @@ func TestSpecialValues(t *testing.T) {
 			if lo, hi, sum := Range(x); lo != -inf || hi != 0 || !math.IsNaN(sum) {
 				t.Fatalf("Range with NaN at %d = %v, %v, %v", place, lo, hi, sum)
 			}
+			for _, v := range []float64{nan, inf, 5e-324} {
+				x[place] = v
+				if top, ok := Top(x); ok != (v < 1) || ok && top != v {
+					t.Fatalf("Top with %v at %d = %v, %v", v, place, top, ok)
+				}
+				if v != inf && MayHoldNaN(x) != math.IsNaN(v) {
+					t.Fatalf("MayHoldNaN with %v at %d is wrong", v, place)
+				}
+			}
 		}
 	})
 }
@@ -188,17 +197,17 @@ func TestResamplingPieces(t *testing.T) {
 		rng := rand.New(rand.NewPCG(5, 1))
 		for n := 1; n <= BlockSize; n += 1 + n/40*30 {
 			counts := fill(n, func() float64 { return float64(rng.IntN(2) * rng.IntN(5)) })
-			counts[rng.IntN(n)]++
+			counts[rng.IntN(n)] += float64(1 + rng.IntN(100))
 			want := []int32{-1}
 			for i, c := range counts {
-				want = append(want, slices.Repeat([]int32{int32(7 + i)}, int(c))...)
+				want = append(want, slices.Repeat([]int32{int32(32 + i)}, int(c))...)
 			}
 			want = append(want, -1)
 			total := len(want) - 2
 
 			pos, got := slices.Repeat([]int32{-1}, n+1), slices.Repeat([]int32{-1}, len(want))
 			Positions(pos[:n], counts, 0.5, 2<<30, 12345, 30)
-			Expand(got[1:1+total], pos[:n], 7)
+			Expand(got[1:1+total], pos[:n], 32)
 			if !slices.Equal(got, want) || pos[n] != -1 {
 				t.Fatalf("Expand of %v = %v", counts, got)
 			}
@@ -212,7 +221,7 @@ func TestResamplingPieces(t *testing.T) {
 				u[i] = float64(i) // on the boundaries, where a zero weight could be chosen
 			}
 			clear(got[1 : 1+total])
-			table.Search(got[1:1+total], u, 7)
+			table.Search(got[1:1+total], u, 32)
 			if !slices.Equal(got, want) {
 				t.Fatalf("Search in %v = %v", counts, got)
 			}

@@ -81,7 +81,7 @@ func (l *Lanes) Uniforms(dst []float64, scale float64) {
 // than 1e-14.
 func (l *Lanes) Normals(dst []float64) {
 	for dst = dst[:len(dst)&^15]; len(dst) > 0; {
-		part := dst[:min(len(dst), 512)] // every pass finds it in the first-level cache
+		part := dst[:min(len(dst), 2048)] // every pass finds it in the first-level cache
 		if path == Go {
 			l.normalsGo(part)
 		} else {

@@ -18,23 +18,35 @@ func Positions(dst []int32, w []float64, scale, unit float64, start uint64, shif
 }
 
 // Expand writes first+i to dst from pos[i] up to pos[i+1], and the last index
-// up to the end. pos must start at 0 and never fall.
+// up to the end. pos must start at 0 and never fall, and first must be a
+// multiple of 16.
 //
-// It has no branch that depends on the counts: each index is stored at its
+// Without AVX-512 it has no branch that depends on the counts: each index is stored at its
 // position, where a later one overwrites it if it has no room, and a running
 // maximum fills the gaps.
 func Expand(dst, pos []int32, first int) {
 	for len(pos) > 0 && int(pos[len(pos)-1]) >= len(dst) {
 		pos = pos[:len(pos)-1]
 	}
+	if path == AVX512 {
+		expandAVX512(dst, pos, first)
+		return
+	}
 	clear(dst)
+	index := int32(first)
+	for ; len(pos) >= 4; pos, index = pos[4:], index+4 {
+		dst[pos[0]] = index
+		dst[pos[1]] = index + 1
+		dst[pos[2]] = index + 2
+		dst[pos[3]] = index + 3
+	}
 	for i, p := range pos {
-		dst[p] = int32(first + i)
+		dst[p] = index + int32(i)
 	}
 	var top int32
-	n := bulk(len(dst), 16)
+	n := bulk(len(dst), 8)
 	if n > 0 {
-		runningMaxAsm(dst[:n])
+		runningMaxAVX2(dst[:n])
 		top = dst[n-1]
 	}
 	for i := uint(n); i < uint(len(dst)); i++ {
@@ -46,8 +58,8 @@ func Expand(dst, pos []int32, first int) {
 // Table finds the place of a value among the running sums of one block's weights.
 type Table struct {
 	keys [BlockSize]float64
-	mid  [BlockSize / 8]float64  // every 8th key
-	top  [BlockSize / 64]float64 // every 64th key
+	mid  [BlockSize / 8]float64   // every 8th key
+	top  [BlockSize / 128]float64 // every 128th key
 }
 
 // Fill stores the running sums of w[i]·scale and returns their total.
@@ -64,7 +76,7 @@ func (t *Table) Fill(w []float64, scale float64) float64 {
 		t.mid[i] = t.keys[8*i+7]
 	}
 	for i := range t.top {
-		t.top[i] = t.mid[8*i+7]
+		t.top[i] = t.mid[16*i+15]
 	}
 	return sum
 }

@@ -35,10 +35,7 @@ func dotAVX2(w []float64, x []float64, scale float64) float64
 func positionsAVX2(dst []int32, w []float64, scale float64, unit float64, start uint64, shift uint64) uint64
 
 //go:noescape
-func runningMaxAVX2(x []int32)
-
-//go:noescape
-func searchAVX2(dst []int32, u []float64, top *[16]float64, mid *[128]float64, keys *[1024]float64, first int)
+func searchAVX2(dst []int32, u []float64, top *[16]float64, mid *[256]float64, keys *[2048]float64, first int)
 
 //go:noescape
 func uniformsAVX512(state *[32]uint64, dst []float64, scale float64)
@@ -71,7 +68,16 @@ func dotAVX512(w []float64, x []float64, scale float64) float64
 func positionsAVX512(dst []int32, w []float64, scale float64, unit float64, start uint64, shift uint64) uint64
 
 //go:noescape
-func runningMaxAVX512(x []int32)
+func searchAVX512(dst []int32, u []float64, top *[16]float64, mid *[256]float64, keys *[2048]float64, first int)
 
 //go:noescape
-func searchAVX512(dst []int32, u []float64, top *[16]float64, mid *[128]float64, keys *[1024]float64, first int)
+func runningMaxAVX2(x []int32)
+
+//go:noescape
+func dotFoursAVX2(dst *[4]float64, w []float64, x []float64, width int, scale float64)
+
+//go:noescape
+func expandAVX512(dst []int32, pos []int32, first int)
+
+//go:noescape
+func prefetch(p *byte, size int)

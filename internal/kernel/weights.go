@@ -84,23 +84,67 @@ func DotRows(dst, w, x []float64, scale float64) {
 		dst[0] = Dot(w, x, scale)
 		return
 	}
-	j := 0
-	for ; j+4 <= width; j += 4 {
-		var a, b, c, d float64
+	x = x[:len(w)*width]
+	if width < 4 {
+		var a, b, c float64
 		for i, wi := range w {
 			wi *= scale
-			row := x[i*width+j:][:4]
-			a, b, c, d = a+wi*row[0], b+wi*row[1], c+wi*row[2], d+wi*row[3]
+			a, b, c = a+wi*x[i*width], b+wi*x[i*width+1], c+wi*x[i*width+width-1]
 		}
-		dst[j], dst[j+1], dst[j+2], dst[j+3] = a, b, c, d
+		dst[0], dst[1], dst[width-1] = a, b, c
+		return
 	}
-	for ; j < width; j += 2 {
-		k := min(j+1, width-1)
-		var a, b float64
-		for i, wi := range w {
+	for j := 0; j < width; j += 4 {
+		j := min(j, width-4) // the last four columns may overlap those before
+		sum, n := (*[4]float64)(dst[j:]), bulk(len(w), 4)
+		if clear(sum[:]); n > 0 {
+			dotFoursAVX2(sum, w[:n], x[j:], width, scale)
+		}
+		a, b, c, d := sum[0], sum[1], sum[2], sum[3]
+		at := n*width + j
+		for _, wi := range w[n:] {
 			wi *= scale
-			a, b = a+wi*x[i*width+j], b+wi*x[i*width+k]
+			row := (*[4]float64)(x[at : at+4])
+			a, b, c, d, at = a+wi*row[0], b+wi*row[1], c+wi*row[2], d+wi*row[3], at+width
 		}
-		dst[j], dst[k] = a, b
+		*sum = [4]float64{a, b, c, d}
 	}
+}
+
+// Top returns the greatest of x, and whether x is free of NaN and +Inf. It may
+// also say no for numbers whose sum overflows.
+func Top(x []float64) (top float64, ok bool) {
+	top, ok = math.Inf(-1), true
+	n := bulk(len(x), 16)
+	if n > 0 {
+		var sum float64
+		_, top, sum = rangeAsm(x[:n])
+		ok = sum < math.Inf(1)
+	}
+	for _, v := range x[n:] {
+		if v <= top {
+			continue
+		}
+		if ok = ok && v < math.Inf(1); v > top {
+			top = v
+		}
+	}
+	return top, ok
+}
+
+// MayHoldNaN reports true if x holds a NaN, and perhaps if it holds infinities.
+func MayHoldNaN(x []float64) bool {
+	var a, b float64
+	n := bulk(len(x), 16)
+	if n > 0 {
+		a = dotAsm(x[:n], x, 1)
+	}
+	for x = x[n:]; len(x) >= 8; x = x[8:] {
+		a += (x[0] + x[1]) + (x[2] + x[3])
+		b += (x[4] + x[5]) + (x[6] + x[7])
+	}
+	for _, v := range x {
+		a += v
+	}
+	return math.IsNaN(a + b)
 }

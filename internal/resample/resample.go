@@ -56,7 +56,7 @@ type share struct {
 }
 
 // Draw fills dst with indices into the set. key picks the random stream.
-func (s *Space) Draw(scheme Scheme, dst []int32, set *weights.Set, key uint64, workers int) {
+func (s *Space) Draw(scheme Scheme, dst []int32, set *weights.Set, key uint64, crew *sched.Crew) {
 	if s.fillTask == nil {
 		s.fillTask, s.splitTask = s.fill, s.split
 	}
@@ -73,15 +73,15 @@ func (s *Space) Draw(scheme Scheme, dst []int32, set *weights.Set, key uint64, w
 		}
 		s.shareByChance()
 	case Residual:
-		_ = sched.Run(workers, len(s.blocks), s.splitTask) // the tasks cannot fail
+		_ = crew.Run(len(s.blocks), s.splitTask) // the tasks cannot fail
 		s.shareByChance()
 	}
-	_ = sched.Run(workers, len(s.blocks), s.fillTask)
+	_ = crew.Run(len(s.blocks), s.fillTask)
 	s.dst, s.w, s.blocks = nil, nil, nil
 }
 
 // DrawChecked is Draw for weights of any scale that nobody has checked.
-func (s *Space) DrawChecked(scheme Scheme, dst []int32, w []float64, key uint64, workers int) error {
+func (s *Space) DrawChecked(scheme Scheme, dst []int32, w []float64, key uint64, crew *sched.Crew) error {
 	if len(w) > Limit || len(dst) > Limit {
 		return fmt.Errorf("%d weights and %d offspring: the limit is %d", len(w), len(dst), Limit)
 	}
@@ -108,13 +108,13 @@ func (s *Space) DrawChecked(scheme Scheme, dst []int32, w []float64, key uint64,
 		for i, v := range w {
 			scaled[i] = v / top
 		}
-		return s.DrawChecked(scheme, dst, scaled, key, workers)
+		return s.DrawChecked(scheme, dst, scaled, key, crew)
 	}
 	for b := range s.own {
 		s.own[b].Scale = 1 / total
 		s.own[b].Mass /= total
 	}
-	s.Draw(scheme, dst, &weights.Set{Linear: w, Blocks: s.own}, key, workers)
+	s.Draw(scheme, dst, &weights.Set{Linear: w, Blocks: s.own}, key, crew)
 	return nil
 }
 

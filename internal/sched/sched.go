@@ -5,19 +5,37 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // Task does one block. No two calls with the same worker number overlap.
 type Task func(worker, block int) error
 
-// Run calls task for blocks 0 to n−1 on at most the given number of workers,
-// of which the caller is the first, and returns when all have finished.
+// patience is how long a worker spins before it sleeps or leaves. Waking a
+// thread takes about as long, which is a good part of a step.
+const patience = 100 * time.Microsecond
+
+// Crew runs passes over blocks. Its helpers start with the first pass that
+// needs them, and wait a moment for the next; Dismiss ends them. One goroutine
+// uses a crew at a time. A nil crew, or a zero one, has only the caller.
+type Crew struct {
+	Workers int // with the caller
+
+	job     atomic.Pointer[job]
+	present []atomic.Bool // by worker
+	helpers sync.WaitGroup
+}
+
+// dismissed is the job that sends helpers away.
+var dismissed = new(job)
+
+// Run calls task for blocks 0 to n−1, and returns when all have finished.
 //
 // The outcome is that of the lowest block that failed, as if the blocks had run
 // in order: its error is returned, or its panic or runtime.Goexit is repeated
 // on the calling goroutine.
-func Run(workers, n int, task Task) error {
-	if workers = min(workers, n); workers <= 1 {
+func (c *Crew) Run(n int, task Task) error {
+	if c == nil || c.Workers <= 1 || n <= 1 {
 		for b := range n {
 			if err := task(0, b); err != nil {
 				return err
@@ -25,13 +43,10 @@ func Run(workers, n int, task Task) error {
 		}
 		return nil
 	}
-	j := &job{task: task, shares: make([]share, workers)}
-	j.failed.Store(int64(n))
-	for w := range j.shares {
-		j.shares[w].next.Store(int64(w) * int64(n) / int64(workers))
-		j.shares[w].end = int64(w+1) * int64(n) / int64(workers)
-	}
-	j.run()
+	j := newJob(min(c.Workers, n), n, task)
+	c.job.Store(j)
+	c.summon(len(j.shares))
+	j.finish()
 	if j.exited {
 		runtime.Goexit()
 	}
@@ -41,59 +56,69 @@ func Run(workers, n int, task Task) error {
 	return j.err
 }
 
-// share is the run of blocks that one worker starts on. A worker gets the same
-// share each time, so it tends to find its particles in its own cache.
-type share struct {
-	next atomic.Int64
-	end  int64
-	_    [112]byte // one share to a pair of cache lines
-}
-
-type job struct {
-	task   Task
-	shares []share
-	failed atomic.Int64 // the lowest block that failed
-
-	mu       sync.Mutex
-	err      error
-	panicked any
-	exited   bool
-}
-
-func (j *job) run() {
-	var helpers sync.WaitGroup
-	defer helpers.Wait()
-	for w := 1; w < len(j.shares); w++ {
-		helpers.Go(func() { j.work(w) })
+// Dismiss returns when no helper is left.
+func (c *Crew) Dismiss() {
+	if c.Workers <= 1 {
+		return
 	}
-	j.work(0)
+	c.job.Store(dismissed)
+	spin(func() bool {
+		for w := range c.present {
+			if c.present[w].Load() {
+				return false
+			}
+		}
+		return true
+	})
+	c.helpers.Wait()
 }
 
-// work does the worker's own share and then helps with the others.
-func (j *job) work(worker int) {
-	for k := range j.shares {
-		s := &j.shares[(worker+k)%len(j.shares)]
-		for b := s.next.Add(1) - 1; b < s.end && b < j.failed.Load(); b = s.next.Add(1) - 1 {
-			j.do(worker, b)
+// summon starts the helpers that are away. One that is just leaving misses this
+// job, which costs time only: the others take its share.
+func (c *Crew) summon(workers int) {
+	if c.present == nil {
+		c.present = make([]atomic.Bool, c.Workers)
+	}
+	started := false
+	for w := 1; w < workers; w++ {
+		if c.present[w].CompareAndSwap(false, true) {
+			c.helpers.Go(func() { c.help(w) })
+			started = true
 		}
 	}
+	if started {
+		// The newest goroutine waits in a slot that idle threads rob only after a
+		// sleep. Yielding lets it run here, and moves the caller to where it is found at once.
+		runtime.Gosched()
+	}
 }
 
-func (j *job) do(worker int, block int64) {
-	var err error
-	returned := false
-	defer func() {
-		panicked := recover()
-		if returned && err == nil {
+func (c *Crew) help(worker int) {
+	defer c.present[worker].Store(false)
+	var last *job
+	for spin(func() bool { return c.job.Load() != last }) {
+		if last = c.job.Load(); last == dismissed {
 			return
 		}
-		j.mu.Lock()
-		defer j.mu.Unlock()
-		if block < j.failed.Load() {
-			j.failed.Store(block)
-			j.err, j.panicked, j.exited = err, panicked, !returned && panicked == nil
+		if worker < len(last.shares) {
+			last.work(worker)
 		}
-	}()
-	err = j.task(worker, int(block))
-	returned = true
+	}
+}
+
+// spin reports whether ready came true within patience.
+func spin(ready func() bool) bool {
+	if ready() {
+		return true
+	}
+	for start := time.Now(); !ready(); {
+		waited := time.Since(start)
+		if waited > patience {
+			return false
+		}
+		if waited > patience/5 { // whoever it waits for may need this thread
+			runtime.Gosched()
+		}
+	}
+	return true
 }

@@ -129,7 +129,7 @@ func (s *Store[S]) FirstNaN(lo, hi int, logWeights []float64) int {
 	if s.width > 0 && Width(s.States[lo:hi]) == s.width {
 		flat = unsafe.Slice((*float64)(s.cell(lo).data), (hi-lo)*s.width)
 	}
-	if flat != nil && !math.IsNaN(kernel.Dot(flat, flat, 1)) {
+	if flat != nil && !kernel.MayHoldNaN(flat) {
 		return -1
 	}
 	for i := lo; i < hi; i++ {
@@ -143,7 +143,15 @@ func (s *Store[S]) FirstNaN(lo, hi int, logWeights []float64) int {
 // Gather sets dst[i] to src[index[i]].
 func Gather[S any](dst, src []S, index []int32) {
 	dst = dst[:len(index)]
-	for i, j := range index {
-		dst[i] = src[j]
+	i := 0
+	for ; i+4 <= len(index); i += 4 {
+		to, from := (*[4]S)(dst[i:i+4]), (*[4]int32)(index[i:i+4])
+		to[0] = src[from[0]]
+		to[1] = src[from[1]]
+		to[2] = src[from[2]]
+		to[3] = src[from[3]]
+	}
+	for ; i < len(index); i++ {
+		dst[i] = src[index[i]]
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/pf/pf/internal/kernel"
+	"github.com/pf/pf/internal/sched"
 )
 
 // Block describes the weights of one block.
@@ -47,8 +48,8 @@ func (s *Set) Resize(n int) {
 
 // FirstInvalid returns the greatest of x, and the index of the first NaN or +Inf in it, or −1.
 func FirstInvalid(x []float64) (top float64, index int) {
-	_, top, sum := kernel.Range(x)
-	if sum < math.Inf(1) {
+	top, ok := kernel.Top(x)
+	if ok {
 		return top, -1
 	}
 	return top, slices.IndexFunc(x, func(v float64) bool { return !(v < math.Inf(1)) })
@@ -129,8 +130,40 @@ func (s *Set) Clone() Set {
 	return c
 }
 
-// SumBlock sets dst to the weighted sum of block b's rows of flat, which has len(dst) values to a particle.
-func (s *Set) SumBlock(dst []float64, b int, flat []float64) {
+// SumRows adds to sum, of at most 64 values, the weighted rows of flat, which
+// has one row to a particle. The blocks are added in order.
+func (s *Set) SumRows(sum, flat []float64, workers int) {
+	d := len(sum)
+	var parts []float64
+	if workers > 1 && len(flat) >= 1<<16 { // less is not worth waking a worker
+		parts = s.sumBlocks(flat, d, workers)
+	}
+	var room [64]float64
+	for b := range s.Blocks {
+		part := room[:d]
+		if parts != nil {
+			part = parts[b*d:][:d]
+		} else {
+			s.sumBlock(part, b, flat)
+		}
+		for j, v := range part {
+			sum[j] += v
+		}
+	}
+}
+
+func (s *Set) sumBlocks(flat []float64, d, workers int) []float64 {
+	parts := make([]float64, d*len(s.Blocks))
+	crew := sched.Crew{Workers: workers}
+	defer crew.Dismiss()
+	_ = crew.Run(len(s.Blocks), func(_, b int) error { // it cannot fail
+		s.sumBlock(parts[b*d:][:d], b, flat)
+		return nil
+	})
+	return parts
+}
+
+func (s *Set) sumBlock(dst []float64, b int, flat []float64) {
 	lo, hi := kernel.Span(b, len(s.Linear))
 	kernel.DotRows(dst, s.Linear[lo:hi], flat[lo*len(dst):hi*len(dst)], s.Blocks[b].Scale)
 }

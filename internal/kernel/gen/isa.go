@@ -50,15 +50,43 @@ func emitConstants() {
 	}
 }
 
-func (v isa) bits(c uint64) vec {
-	i := slices.Index(constants, c)
-	if i < 0 {
-		i, constants = len(constants), append(constants, c)
+// constant returns the address of these values, end to end, in the table.
+func constant(values ...uint64) operand.Mem {
+	i := 0
+	for i+len(values) <= len(constants) && !slices.Equal(constants[i:i+len(values)], values) {
+		i++
 	}
-	return v.unary(b.VBROADCASTSD, operand.NewDataAddr(operand.NewStaticSymbol("constants"), 8*i))
+	if i+len(values) > len(constants) {
+		i, constants = len(constants), append(constants, values...)
+	}
+	return operand.NewDataAddr(operand.NewStaticSymbol("constants"), 8*i)
+}
+
+// hoisted is a constant that is loaded once, before the loop being emitted.
+type hoisted struct {
+	value uint64
+	reg   vec
+}
+
+// hoisting collects those. It is nil outside a loop, and for AVX2, which has too few registers.
+var hoisting *[]hoisted
+
+// bits returns a register, not to be overwritten, with c in every lane.
+func (v isa) bits(c uint64) vec {
+	if hoisting == nil {
+		return v.unary(b.VBROADCASTSD, constant(c))
+	}
+	i := slices.IndexFunc(*hoisting, func(h hoisted) bool { return h.value == c })
+	if i < 0 {
+		i, *hoisting = len(*hoisting), append(*hoisting, hoisted{c, v.reg()})
+	}
+	return (*hoisting)[i].reg
 }
 
 func (v isa) float(c float64) vec { return v.bits(math.Float64bits(c)) }
+
+// own is float for a register that may be overwritten.
+func (v isa) own(c float64) vec { return v.unary(b.VBROADCASTSD, constant(math.Float64bits(c))) }
 
 func (v isa) unary(ins func(...op), x op) vec {
 	r := v.reg()
@@ -97,6 +125,12 @@ func fma(x, y op, z vec) vec {
 	return z
 }
 
+// scaleAdd returns x·y + z in x's register.
+func scaleAdd(x vec, y, z op) vec {
+	b.VFMADD213PD(z, y, x)
+	return x
+}
+
 // poly evaluates c[0] + c[1]x + …. A long polynomial is split into its even
 // and odd halves, which run side by side.
 func (v isa) poly(x vec, c []float64) vec {
@@ -112,9 +146,9 @@ func (v isa) poly(x vec, c []float64) vec {
 }
 
 func (v isa) horner(x vec, c []float64) vec {
-	p := v.float(c[len(c)-1])
+	p := v.own(c[len(c)-1])
 	for _, ci := range slices.Backward(c[:len(c)-1]) {
-		p = fma(p, x, v.float(ci))
+		scaleAdd(p, x, v.float(ci))
 	}
 	return p
 }
@@ -163,23 +197,34 @@ func at(array, i reg.Register, offset int) operand.Mem {
 	return operand.Mem{Base: array, Index: i, Scale: 8, Disp: 8 * offset}
 }
 
-// at32 addresses element i of an array of 4-byte values.
-func at32(array, i reg.Register) operand.Mem {
-	return operand.Mem{Base: array, Index: i, Scale: 4}
+// at32 is at for 4-byte values.
+func at32(array, i reg.Register, offset int) operand.Mem {
+	return operand.Mem{Base: array, Index: i, Scale: 4, Disp: 4 * offset}
 }
 
 // loop emits for i := 0; i < n; i += step { body }, and returns i.
 // The body may leave by jumping to the label name+"Done".
-func loop(name string, n reg.Register, step int, body func(i reg.Register)) reg.Register {
+func (v isa) loop(name string, n reg.Register, step int, body func(i reg.Register)) reg.Register {
 	i := b.GP64()
 	b.XORQ(i, i)
-	b.TESTQ(n, n)
-	b.JZ(operand.LabelRef(name + "Done"))
+	b.JMP(operand.LabelRef(name + "Setup"))
 	b.Label(name)
+	var loads []hoisted
+	if v.wide() {
+		hoisting = &loads
+	}
 	body(i)
+	hoisting = nil
 	b.ADDQ(operand.U8(step), i)
 	b.CMPQ(i, n)
 	b.JL(operand.LabelRef(name))
+	b.JMP(operand.LabelRef(name + "Done"))
+	b.Label(name + "Setup")
+	for _, h := range loads {
+		b.VBROADCASTSD(constant(h.value), h.reg)
+	}
+	b.TESTQ(n, n)
+	b.JNZ(operand.LabelRef(name))
 	b.Label(name + "Done")
 	return i
 }

@@ -1,5 +1,5 @@
 // Command gen writes the AVX2 and AVX-512 kernels of package kernel.
-// Each kernel is described once, against the isa type, and emitted for both.
+// Nearly every kernel is described once, against the isa type, and emitted for both.
 //
 // It is a module of its own so that avo stays out of the library's go.mod.
 // Run it with go generate ./internal/kernel.
@@ -9,7 +9,8 @@ import "github.com/mmcloughlin/avo/build"
 
 func main() {
 	build.ConstraintExpr("!noasm")
-	for _, v := range []isa{{"AVX2", 4}, {"AVX512", 8}} {
+	avx2, avx512 := isa{"AVX2", 4}, isa{"AVX512", 8}
+	for _, v := range []isa{avx2, avx512} {
 		v.uniformsKernel()
 		v.normalsKernel()
 		v.expKernel()
@@ -20,9 +21,12 @@ func main() {
 		v.addShiftedKernel()
 		v.dotKernel()
 		v.positionsKernel()
-		v.runningMaxKernel()
 		v.searchKernel()
 	}
+	avx2.runningMaxKernel()
+	avx2.dotFoursKernel()
+	avx512.expandKernel()
+	prefetchKernel()
 	emitConstants()
 	build.Generate()
 }

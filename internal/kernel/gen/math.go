@@ -20,61 +20,80 @@ const (
 	halfPi3 = math.Pi/2 - halfPi1 - halfPi2
 )
 
-// taylor returns ±1/k! for k = first, first+step, … last. The first
-// coefficient has the given sign, and each next one is multiplied by it again.
-func taylor(first, step, last int, sign float64) []float64 {
-	var c []float64
-	for k, s := first, sign; k <= last; k, s = k+step, s*sign {
-		factorial := 1.0
-		for j := 2; j <= k; j++ {
-			factorial *= float64(j)
+// nearest rounds x·scale to a multiple of unit, a power of 2. It returns that,
+// and a float whose low bits count the units.
+func (v isa) nearest(x vec, scale, unit float64) (k, low vec) {
+	low = fma(x, v.float(scale), v.own(magic*unit))
+	return v.sub(low, v.float(magic*unit)), low
+}
+
+// exp returns a function, to be called in a loop, that is valid for |x| ≤ 708.
+// With x = k ln 2 + r, it is 2ᵏ(1 + r·p(r)). AVX-512 takes k in sixteenths,
+// with their powers of 2 in a pair of registers, and needs a shorter p.
+func (v isa) exp() func(x vec) vec {
+	unit, terms := 1.0, 11
+	var table [2]vec
+	if v.wide() {
+		unit, terms = 1.0/16, 6
+		var powers []uint64
+		for j := range 16 {
+			powers = append(powers, math.Float64bits(sixteenthRoot(j)))
 		}
-		c = append(c, s/factorial)
+		table = [2]vec{v.load(constant(powers[:8]...)), v.load(constant(powers[8:]...))}
 	}
-	return c
-}
-
-// nearest rounds x·scale to an integer, returned as a float and in the low bits of another.
-func (v isa) nearest(x vec, scale float64) (k, low vec) {
-	low = fma(x, v.float(scale), v.float(magic))
-	return v.sub(low, v.float(magic)), low
-}
-
-// exp is valid for |x| ≤ 708. With x = k ln 2 + r, it is 2ᵏ times the series of eʳ.
-func (v isa) exp(x vec) vec {
-	k, low := v.nearest(x, math.Log2E)
-	r := v.float(-ln2Hi)
-	b.VFMADD213PD(x, k, r)
-	fma(k, v.float(-ln2Lo), r)
-	p := fma(v.poly(r, taylor(1, 1, 13, 1)), r, v.float(1))
-	return v.addInt(p, v.shl(low, 52))
+	reach := 1.001 * unit * math.Ln2 / 2
+	c := economize(taylor(1, 1, 1), -reach, reach, terms)
+	return func(x vec) vec {
+		k, low := v.nearest(x, math.Log2E, unit)
+		r := fma(k, v.float(-ln2Lo), fma(k, v.float(-ln2Hi), v.load(x)))
+		p := v.poly(r, c)
+		if !v.wide() {
+			return v.addInt(scaleAdd(p, r, v.float(1)), v.shl(low, 52))
+		}
+		b.VPERMI2PD(table[1], table[0], low)
+		return v.binary(b.VSCALEFPD, scaleAdd(p, v.mul(r, low), low), k)
+	}
 }
 
 // log is valid for positive normal x. With x = 2ᵉ(1+f), √½ ≤ 1+f < √2 and
 // s = f/(2+f), log(1+f) is 2 atanh s = f − s(f − 2s²/3 − 2s⁴/5 − …).
-func (v isa) log(x vec) vec {
-	low := math.Float64bits(math.Sqrt2 / 2)
-	t := v.addInt(x, v.bits(math.Float64bits(1)-low))
-	e := v.sub(v.or(v.shr(t, 52), v.float(1<<52)), v.float(1<<52+1023))
-	m := v.addInt(v.and(t, v.bits(1<<52-1)), v.bits(low))
+// It returns e and that.
+func (v isa) log(x vec) (e, rest vec) {
+	var m vec
+	if v.wide() {
+		e = v.unary(b.VGETEXPPD, v.mul(x, v.float(math.Sqrt2)))
+		m = v.binary(b.VSCALEFPD, x, v.xor(e, v.bits(signBit)))
+	} else {
+		low := math.Float64bits(math.Sqrt2 / 2)
+		t := v.addInt(x, v.bits(math.Float64bits(1)-low))
+		e = v.sub(v.or(v.shr(t, 52), v.float(1<<52)), v.float(1<<52+1023))
+		m = v.addInt(v.and(t, v.bits(1<<52-1)), v.bits(low))
+	}
 	f := v.sub(m, v.float(1))
 	s := v.binary(b.VDIVPD, f, v.add(m, v.float(1)))
 	z := v.mul(s, s)
 	var c []float64
-	for k := 3.0; k <= 21; k += 2 {
+	for k := 3.0; k < 30; k += 2 {
 		c = append(c, 2/k)
 	}
-	p := v.poly(z, c)
+	p := v.poly(z, economize(c, 0, 0.0295, 7))
 	b.VFMSUB213PD(f, z, p) // p·z − f
-	return fma(e, v.float(ln2Hi), fma(e, v.float(ln2Lo), fma(s, p, f)))
+	return e, fma(s, p, f)
+}
+
+// smallSincos is valid for |r| ≤ reach. Each series has its first term and so many more.
+func (v isa) smallSincos(r vec, reach float64, sinTerms, cosTerms int) (sin, cos vec) {
+	z := v.mul(r, r)
+	series := func(first, terms int) vec {
+		return v.horner(z, append([]float64{1}, economize(taylor(first, 2, -1), 0, 1.001*reach*reach, terms)...))
+	}
+	return v.mul(series(3, sinTerms), r), series(2, cosTerms)
 }
 
 // sincos returns the sine and cosine of qπ/2 + r for |r| ≤ π/4.
 // The top two bits of quadrant hold q.
 func (v isa) sincos(r, quadrant vec) (sin, cos vec) {
-	z := v.mul(r, r)
-	c := fma(v.horner(z, taylor(2, 2, 16, -1)), z, v.float(1))
-	s := v.mul(fma(v.horner(z, taylor(3, 2, 15, -1)), z, v.float(1)), r)
+	s, c := v.smallSincos(r, math.Pi/4, 6, 7)
 	odd := v.shl(quadrant, 1)
 	sin, cos = v.reg(), v.reg()
 	if v.wide() {
@@ -94,7 +113,7 @@ func (v isa) sincos(r, quadrant vec) (sin, cos vec) {
 // [lo, hi] or a NaN, and returns from the kernel how many values it did.
 func (v isa) elementwise(lo, hi float64, body func(x vec, i reg.Register)) {
 	src := base("src")
-	done := loop("next", length("src"), v.lanes, func(i reg.Register) {
+	done := v.loop("next", length("src"), v.lanes, func(i reg.Register) {
 		x := v.load(at(src, i, 0))
 		inside := v.compare(x, greaterEqual, v.float(lo))
 		b.ANDQ(v.compare(x, lessEqual, v.float(hi)), inside)
@@ -109,20 +128,24 @@ func (v isa) elementwise(lo, hi float64, body func(x vec, i reg.Register)) {
 func (v isa) expKernel() {
 	v.text("exp", "(dst, src []float64) int")
 	dst := base("dst")
-	v.elementwise(-708, 708, func(x vec, i reg.Register) { b.VMOVUPD(v.exp(x), at(dst, i, 0)) })
+	exp := v.exp()
+	v.elementwise(-708, 708, func(x vec, i reg.Register) { b.VMOVUPD(exp(x), at(dst, i, 0)) })
 }
 
 func (v isa) logKernel() {
 	v.text("log", "(dst, src []float64) int")
 	dst := base("dst")
-	v.elementwise(0x1p-1022, math.MaxFloat64, func(x vec, i reg.Register) { b.VMOVUPD(v.log(x), at(dst, i, 0)) })
+	v.elementwise(0x1p-1022, 0x1p1023, func(x vec, i reg.Register) {
+		e, rest := v.log(x)
+		b.VMOVUPD(fma(e, v.float(ln2Hi), fma(e, v.float(ln2Lo), rest)), at(dst, i, 0))
+	})
 }
 
 func (v isa) sincosKernel() {
 	v.text("sincos", "(sin, cos, src []float64) int")
 	sin, cos := base("sin"), base("cos")
 	v.elementwise(-1e6, 1e6, func(x vec, i reg.Register) {
-		k, low := v.nearest(x, 2/math.Pi)
+		k, low := v.nearest(x, 2/math.Pi, 1)
 		for _, part := range []float64{halfPi1, halfPi2, halfPi3} {
 			b.VFNMADD231PD(v.float(part), k, x)
 		}

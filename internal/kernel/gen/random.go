@@ -16,16 +16,21 @@ const streams = 8
 func (v isa) xoshiro(s [4]vec) vec {
 	out := v.addInt(v.rotl(v.addInt(s[0], s[3]), 23), s[0])
 	t := v.shl(s[1], 17)
+	if v.wide() { // three-way exclusive ors shorten the chain from one output to the next
+		const xor3 = operand.U8(0x96)
+		u := v.xor(s[3], s[1])
+		b.VPTERNLOGQ(xor3, s[0], s[2], s[1])
+		b.VPTERNLOGQ(xor3, s[0], t, s[2])
+		b.VXORPD(u, s[0], s[0])
+		b.VPROLQ(operand.U8(45), u, s[3])
+		return out
+	}
 	b.VXORPD(s[0], s[2], s[2])
 	b.VXORPD(s[1], s[3], s[3])
 	b.VXORPD(s[2], s[1], s[1])
 	b.VXORPD(s[3], s[0], s[0])
 	b.VXORPD(t, s[2], s[2])
-	if v.wide() {
-		b.VPROLQ(operand.U8(45), s[3], s[3])
-	} else {
-		b.VORPD(v.shl(s[3], 45), v.shr(s[3], 19), s[3])
-	}
+	b.VORPD(v.shl(s[3], 45), v.shr(s[3], 19), s[3])
 	return out
 }
 
@@ -42,7 +47,7 @@ func (v isa) draw(name string, step int, body func(s [4]vec, row func(k int) ope
 		for k := range s {
 			s[k] = v.load(word(k))
 		}
-		loop(fmt.Sprint(name, lane), n, step, func(i reg.Register) {
+		v.loop(fmt.Sprint(name, lane), n, step, func(i reg.Register) {
 			body(s, func(k int) operand.Mem { return at(dst, i, k*streams+lane) })
 		})
 		for k := range s {
@@ -67,19 +72,49 @@ func (v isa) normalsKernel() {
 	v.draw("lane", 2*streams, func(s [4]vec, row func(int) operand.Mem) {
 		u := v.sub(v.float(2), v.oneToTwo(v.xoshiro(s)))
 		b.VMOVUPD(v.xoshiro(s), row(1))
-		b.VMOVUPD(v.log(u), row(0))
+		e, rest := v.log(u)
+		b.VMOVUPD(fma(e, v.float(math.Ln2), rest), row(0))
 	})
-	dst := base("dst")
-	loop("turn", length("dst"), 2*streams, func(i reg.Register) {
+	dst, turn := base("dst"), v.turn()
+	v.loop("turn", length("dst"), 2*streams, func(i reg.Register) {
 		for lane := 0; lane < streams; lane += v.lanes {
 			first, second := at(dst, i, lane), at(dst, i, streams+lane)
-			radius := v.unary(b.VSQRTPD, v.mul(v.float(-2), first))
-			angle := v.load(second)
-			r := v.mul(v.sub(v.oneToTwo(v.shl(angle, 2)), v.float(1.5)), v.float(math.Pi/2))
-			sin, cos := v.sincos(r, angle)
-			b.VMOVUPD(v.mul(radius, cos), first)
-			b.VMOVUPD(v.mul(radius, sin), second)
+			x, y := turn(v.unary(b.VSQRTPD, v.mul(v.float(-2), first)), v.load(second))
+			b.VMOVUPD(x, first)
+			b.VMOVUPD(y, second)
 		}
 	})
 	ret()
+}
+
+// turn returns a function, to be called in a loop, that gives the point at this
+// radius and the angle 2π·bits/2⁶⁴ − π/4. AVX-512 takes the nearest of sixteen
+// directions from a table, and so needs shorter series.
+func (v isa) turn() func(radius, bits vec) (x, y vec) {
+	offset := func(bits vec, n operand.U8) vec { // from the middle of one of 2ⁿ arcs
+		return v.mul(v.sub(v.oneToTwo(v.shl(bits, n)), v.float(1.5)), v.float(2*math.Pi/float64(int(1)<<n)))
+	}
+	if !v.wide() {
+		return func(radius, bits vec) (x, y vec) {
+			sin, cos := v.sincos(offset(bits, 2), bits)
+			return v.mul(radius, cos), v.mul(radius, sin)
+		}
+	}
+	var sines []uint64
+	for j := range 20 { // a cosine is the sine four places on
+		sines = append(sines, math.Float64bits(sineOfSixteenths(2*j-3)))
+	}
+	half := func(from int) vec { return v.load(constant(sines[from : from+8]...)) }
+	tables := [2][2]vec{{half(0), half(8)}, {half(4), half(12)}}
+	return func(radius, bits vec) (x, y vec) {
+		s, c := v.smallSincos(offset(bits, 4), math.Pi/16, 4, 5)
+		var middle [2]vec // the sine and the cosine
+		for k, table := range tables {
+			middle[k] = v.shr(bits, 60)
+			b.VPERMI2PD(table[1], table[0], middle[k])
+		}
+		x, y = v.mul(middle[1], c), fma(middle[1], s, v.mul(middle[0], c))
+		b.VFNMADD231PD(middle[0], s, x)
+		return v.mul(radius, x), v.mul(radius, y)
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	b "github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
@@ -30,7 +31,7 @@ func (v isa) rangeKernel() {
 	v.text("range", "(x []float64) (lo, hi, sum float64)")
 	src := base("x")
 	lo, hi, sum := v.accumulators(math.Inf(1)), v.accumulators(math.Inf(-1)), v.accumulators(0)
-	loop("next", length("x"), unroll, func(i reg.Register) {
+	v.loop("next", length("x"), unroll, func(i reg.Register) {
 		for k := range sum {
 			x := v.load(at(src, i, k*v.lanes))
 			b.VMINPD(lo[k], x, lo[k])
@@ -48,9 +49,10 @@ func (v isa) expSumKernel() {
 	v.text("expSum", "(dst, src []float64, shift float64) (sum, squares float64)")
 	dst, src, shift := base("dst"), base("src"), v.scalar("shift")
 	sum, squares, floor := v.float(0), v.float(0), v.float(-708)
-	loop("next", length("src"), v.lanes, func(i reg.Register) {
+	exp := v.exp()
+	v.loop("next", length("src"), v.lanes, func(i reg.Register) {
 		x := v.sub(v.load(at(src, i, 0)), shift)
-		w := v.exp(v.binary(b.VMAXPD, x, floor))
+		w := exp(x) // garbage below the floor, but masked
 		if v.wide() {
 			k := b.K()
 			b.VCMPPD(greaterEqual, floor, x, k)
@@ -71,7 +73,7 @@ func (v isa) expSumKernel() {
 func (v isa) addShiftedKernel() {
 	v.text("addShifted", "(dst, src []float64, shift float64)")
 	dst, src, shift := base("dst"), base("src"), v.scalar("shift")
-	loop("next", length("src"), v.lanes, func(i reg.Register) {
+	v.loop("next", length("src"), v.lanes, func(i reg.Register) {
 		b.VMOVUPD(v.add(v.sub(v.load(at(src, i, 0)), shift), at(dst, i, 0)), at(dst, i, 0))
 	})
 	ret()
@@ -81,11 +83,35 @@ func (v isa) dotKernel() {
 	v.text("dot", "(w, x []float64, scale float64) float64")
 	w, x, scale := base("w"), base("x"), v.scalar("scale")
 	sum := v.accumulators(0)
-	loop("next", length("w"), unroll, func(i reg.Register) {
+	v.loop("next", length("w"), unroll, func(i reg.Register) {
 		for k := range sum {
 			fma(v.mul(scale, at(w, i, k*v.lanes)), at(x, i, k*v.lanes), sum[k])
 		}
 	})
 	v.reduceAll(b.VADDPD, sum, 0)
 	ret()
+}
+
+// dotFoursKernel sums four columns of x, four rows at a time. It serves both paths.
+func (v isa) dotFoursKernel() {
+	v.text("dotFours", "(dst *[4]float64, w, x []float64, width int, scale float64)")
+	w, row, stride, scale := base("w"), base("x"), pointer("width"), v.scalar("scale")
+	b.SHLQ(operand.U8(3), stride)
+	sum := v.accumulators(0)
+	v.loop("next", length("w"), len(sum), func(i reg.Register) {
+		for k := range sum {
+			fma(v.mul(v.unary(b.VBROADCASTSD, at(w, i, k)), scale), operand.Mem{Base: row}, sum[k])
+			b.ADDQ(stride, row)
+		}
+	})
+	b.VMOVUPD(v.add(v.add(sum[0], sum[1]), v.add(sum[2], sum[3])), operand.Mem{Base: pointer("dst")})
+	ret()
+}
+
+func prefetchKernel() {
+	var v isa
+	v.text("prefetch", "(p *byte, size int)")
+	p := pointer("p")
+	v.loop("next", pointer("size"), 64, func(i reg.Register) { b.PREFETCHT1(operand.Mem{Base: p, Index: i, Scale: 1}) })
+	b.RET()
 }

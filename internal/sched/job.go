@@ -1,0 +1,87 @@
+package sched
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// share is the run of blocks that one worker starts on. A worker gets the same
+// share each time, so it tends to find its particles in its own cache.
+type share struct {
+	next atomic.Int64
+	end  int64
+	_    [112]byte // one share to a pair of cache lines
+}
+
+// job is one pass over the blocks.
+type job struct {
+	task   Task
+	shares []share
+	failed atomic.Int64 // the lowest block that failed
+
+	// Workers hold busy for reading, so taking it waits for them. Any that
+	// comes later finds no block left. active is for spinning on first.
+	busy   sync.RWMutex
+	active atomic.Int32
+
+	mu       sync.Mutex
+	err      error
+	panicked any
+	exited   bool
+}
+
+func newJob(workers, n int, task Task) *job {
+	j := &job{task: task, shares: make([]share, workers)}
+	j.failed.Store(int64(n))
+	for w := range j.shares {
+		j.shares[w].next.Store(int64(w) * int64(n) / int64(workers))
+		j.shares[w].end = int64(w+1) * int64(n) / int64(workers)
+	}
+	return j
+}
+
+// finish works as the first worker, and waits for the others.
+func (j *job) finish() {
+	defer func() {
+		for w := range j.shares { // some are left only if the task has called Goexit
+			j.shares[w].next.Store(j.shares[w].end)
+		}
+		spin(func() bool { return j.active.Load() == 0 })
+		j.busy.Lock()
+		defer j.busy.Unlock()
+	}()
+	j.work(0)
+}
+
+// work does the worker's own share and then helps with the others.
+func (j *job) work(worker int) {
+	j.active.Add(1)
+	defer j.active.Add(-1)
+	j.busy.RLock()
+	defer j.busy.RUnlock()
+	for k := range j.shares {
+		s := &j.shares[(worker+k)%len(j.shares)]
+		for b := s.next.Add(1) - 1; b < s.end && b < j.failed.Load(); b = s.next.Add(1) - 1 {
+			j.do(worker, b)
+		}
+	}
+}
+
+func (j *job) do(worker int, block int64) {
+	var err error
+	returned := false
+	defer func() {
+		panicked := recover()
+		if returned && err == nil {
+			return
+		}
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		if block < j.failed.Load() {
+			j.failed.Store(block)
+			j.err, j.panicked, j.exited = err, panicked, !returned && panicked == nil
+		}
+	}()
+	err = j.task(worker, int(block))
+	returned = true
+}
