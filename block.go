@@ -12,6 +12,7 @@ type worker[S any] struct {
 	gathered state.Store[S]
 	logRatio []float64
 	clipped  int
+	_        [128]byte // as in Block
 }
 
 // propagate takes one block from parents to weights, while it is in the cache.
@@ -44,9 +45,9 @@ func (e *engine[S, O]) propagate(worker, number int) error {
 		return notFinite(i, what, next.weights.Log[i])
 	}
 	if e.pass.action&moving == 0 {
-		return nil
+		return sumBlock(&next.weights, &e.cloud.store, number)
 	}
-	return checkStates(&next.store, b.Lo, b.Hi, next.weights.Log)
+	return sumBlock(&next.weights, &next.store, number)
 }
 
 func (e *engine[S, O]) weighs() bool  { return e.pass.action&reading != 0 && e.plan.Correct == nil }

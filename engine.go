@@ -3,12 +3,10 @@ package pf
 import (
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/pf/pf/internal/kernel"
 	"github.com/pf/pf/internal/sched"
 	"github.com/pf/pf/internal/state"
-	"github.com/pf/pf/internal/weights"
 )
 
 // engine holds a filter's memory and makes each change to it a transaction:
@@ -69,12 +67,6 @@ func (t taint) reason() string {
 	return ""
 }
 
-// generation is a cloud's states and weights.
-type generation[S any] struct {
-	store   state.Store[S]
-	weights weights.Set
-}
-
 // The uses of randomness. With the seed and the operation they key a stream.
 const (
 	initialStream = iota
@@ -91,14 +83,14 @@ func (e *engine[S, O]) useStream(use uint64, number int) {
 func (e *engine[S, O]) allocate() {
 	n := e.config.capacity()
 	linear := make([]float64, n)
-	e.cloud.generation = generation[S]{state.NewStore[S](n), weights.New(linear)}
-	e.next = generation[S]{state.NewStore[S](n), weights.New(linear)}
+	e.cloud.generation = newGeneration(state.NewStore[S](n), linear)
+	e.next = newGeneration(state.NewStore[S](n), linear)
 	e.cloud.lineage.lag = e.config.ErrorLag
 	e.parents = make([]int32, n)
 
 	count, size := min(max(e.config.Workers, 1), kernel.Blocks(n)), min(n, kernel.BlockSize)
 	e.stage = Stage[O]{Rand: new(Rand), Report: &e.report, config: &e.config, blocks: make([]Block[O], count)}
-	e.stage.crew.Workers, e.cloud.workers = count, count
+	e.stage.crew.Workers = count
 	e.workers = make([]worker[S], count)
 	for i := range count {
 		e.stage.blocks[i].Rand = new(Rand)
@@ -177,7 +169,7 @@ func (e *engine[S, O]) start(plan Plan[S, O], seed uint64) error {
 	width := state.Width(states)
 	e.next.store.Resize(n, width)
 	clear(e.next.weights.Log)
-	if err := e.settle(); err != nil {
+	if err := e.next.settle(); err != nil {
 		return fmt.Errorf("pf: the model's Initial: %w", err)
 	}
 	jitter, sizer := e.jitter, e.sizer
@@ -197,26 +189,6 @@ func (e *engine[S, O]) start(plan Plan[S, O], seed uint64) error {
 	e.commit(t, true, progress{seed: seed})
 	e.cloud.lineage.restart(n)
 	e.announce(nil, true)
-	return nil
-}
-
-// settle finishes a next whose states and log-weights were written whole.
-func (e *engine[S, O]) settle() error {
-	store, w := &e.next.store, &e.next.weights
-	store.Adopt(0, len(w.Log))
-	if i := w.Weigh(); i >= 0 {
-		return notFinite(i, "log-weight", w.Log[i])
-	}
-	if math.IsInf(w.Top, -1) {
-		return ErrCollapsed
-	}
-	return checkStates(store, 0, len(w.Log), w.Log)
-}
-
-func checkStates[S any](store *state.Store[S], lo, hi int, logWeights []float64) error {
-	if i := store.FirstNaN(lo, hi, logWeights); i >= 0 {
-		return fmt.Errorf("particle %d: the state is %v: %w", i, store.States[i], ErrNotFinite)
-	}
 	return nil
 }
 

@@ -2,14 +2,12 @@ package pf
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/pf/pf/internal/kernel"
 	"github.com/pf/pf/internal/linalg"
 	"github.com/pf/pf/internal/state"
 	"github.com/pf/pf/internal/weights"
@@ -44,16 +42,14 @@ func checkDim(i int, x []float64, d int) {
 	}
 }
 
-// Mean returns the weighted mean. It allocates nothing on one worker, unless states are slices.
+// Mean returns the weighted mean. Unless states are slices, it allocates
+// nothing and takes almost no time, since a step gathers the sums as it goes.
 func Mean[S Vector](p *Particles[S]) S {
 	var mean S
 	v := vectorOf[S]()
 	sum := v.Make(&mean, dim(p))
-	if flat := v.Flat(p.store.States); flat != nil {
-		p.mu.RLock()
-		p.weights.SumRows(sum, flat, p.workers)
-		p.mu.RUnlock()
-		if !slices.ContainsFunc(sum, math.IsNaN) {
+	if p.store.FlatWidth() > 0 {
+		if p.weights.Mean(sum); !slices.ContainsFunc(sum, func(m float64) bool { return !finite(m) }) {
 			return mean
 		}
 		clear(sum) // perhaps from an infinite state of weight zero
@@ -93,7 +89,7 @@ func Variance[S Vector](p *Particles[S]) S {
 	return eachCoordinate(p, func(x, w []float64) float64 {
 		linalg.Centre(make([]float64, 1), x, w)
 		floats.Mul(x, x)
-		return kernel.Dot(w, x, 1)
+		return floats.Dot(w, x)
 	})
 }
 

@@ -56,7 +56,7 @@ func NewAuxiliary[S, O any](m AuxiliaryModel[S, O]) *Auxiliary[S, O] { return &A
 
 // Plan implements [Strategy].
 func (a *Auxiliary[S, O]) Plan(c Config) (Plan[S, O], error) {
-	run := &auxiliaryRun[S, O]{model: a.model, ahead: make([]float64, c.Particles), tilted: weights.New(make([]float64, c.Particles))}
+	run := &auxiliaryRun[S, O]{model: a.model, ahead: make([]float64, c.Particles), tilted: weights.New(make([]float64, c.Particles), 0)}
 	run.scoreBlock = run.score
 	p := Plan[S, O]{Name: "auxiliary", Model: a.model, Select: run.selectParents}
 	if m, ok := a.model.(GuidedModel[S, O]); ok {

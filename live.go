@@ -44,16 +44,17 @@ func (f *Filter[S, O]) forecast(steps int, next func(k int, t Tick) Tick) (*Part
 		to.Resize(p.Len(), f.width)
 		err := f.checkTick(t, p.tick)
 		if err == nil {
-			err = f.stage.Each(func(b *Block[O]) error {
+			_ = f.stage.Each(func(b *Block[O]) error {
 				f.model.TransitionBatch(b.Rand, t, to.Offer(b.Lo, b.Hi), p.store.States[b.Lo:b.Hi:b.Hi])
 				to.Adopt(b.Lo, b.Hi)
-				return checkStates(&to, b.Lo, b.Hi, p.weights.Log)
+				return nil
 			})
+			p.store, to, p.tick = to, p.store, t
+			err = p.settle()
 		}
 		if err != nil {
 			return nil, fmt.Errorf("pf: forecast of step %d: %w", t.Index, err)
 		}
-		p.store, to, p.tick = to, p.store, t
 	}
 	return p, nil
 }
@@ -97,7 +98,7 @@ func (e *engine[S, O]) install(t Tick, states []S, logWeights []float64, p progr
 	e.resizeNext(len(states))
 	copy(e.next.store.States, states)
 	copy(e.next.weights.Log, logWeights)
-	if err := e.settle(); err != nil {
+	if err := e.next.settle(); err != nil {
 		return err
 	}
 	e.commit(t, true, p)
@@ -151,7 +152,7 @@ func (e *engine[S, O]) inject(parents []int32, count int, draw func(*Rand) S) er
 		}
 	}
 	clear(e.next.weights.Log)
-	return e.settle()
+	return e.next.settle()
 }
 
 // checkWidth refuses slices of another length than the filter's states have had from the start.

@@ -1,11 +1,14 @@
 package pf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"sync"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/pf/pf/internal/kernel"
 	"github.com/pf/pf/internal/state"
@@ -18,10 +21,8 @@ type Particles[S any] struct {
 	generation[S]
 	tick    Tick
 	lineage lineage
-	workers int
 
-	// mu guards the one change that reading can make: Weights normalises in place.
-	mu sync.RWMutex
+	mu sync.Mutex // guards the one change that reading can make: Weights normalises in place
 }
 
 // NewParticles returns a cloud at the instant t, with copies of the states.
@@ -36,27 +37,17 @@ func NewParticles[S any](t Tick, states []S, weights []float64) (*Particles[S], 
 	case !finite(t.Time) || !finite(t.Dt) || t.Index < 0:
 		return nil, fmt.Errorf("pf: the tick is %+v: its times must be finite and its index not negative", t)
 	}
-	set, err := weightsOf(weights, n)
-	if err != nil {
-		return nil, err
+	if i := slices.IndexFunc(weights, func(w float64) bool { return w < 0 || !finite(w) }); i >= 0 {
+		return nil, fmt.Errorf("pf: weight %d is %v: weights must be finite and not negative", i, weights[i])
 	}
-	p := &Particles[S]{generation: generation[S]{state.Copy(states), set}, tick: t}
-	if err := checkStates(&p.store, 0, n, set.Log); err != nil {
+	p := &Particles[S]{generation: newGeneration(state.Copy(states), make([]float64, n)), tick: t}
+	kernel.Log(p.weights.Log[:len(weights)], weights)
+	if err := p.settle(); errors.Is(err, ErrCollapsed) {
+		return nil, errors.New("pf: every weight is zero")
+	} else if err != nil {
 		return nil, fmt.Errorf("pf: %w", err)
 	}
 	return p, nil
-}
-
-func weightsOf(w []float64, n int) (weights.Set, error) {
-	set := weights.New(make([]float64, n))
-	kernel.Log(set.Log[:len(w)], w)
-	if i := set.Weigh(); i >= 0 {
-		return set, fmt.Errorf("pf: weight %d is %v: weights must be finite and not negative", i, w[i])
-	}
-	if math.IsInf(set.Top, -1) {
-		return set, errors.New("pf: every weight is zero")
-	}
-	return set, nil
 }
 
 // Len returns the number of particles.
@@ -103,7 +94,48 @@ func Map[S, T any](p *Particles[S], f func(S) T) *Particles[T] {
 		}
 		store.Adopt(i, i+1)
 	}
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	return &Particles[T]{generation: generation[T]{store, p.weights.Clone()}, tick: p.tick, lineage: p.lineage.clone(), workers: p.workers}
+	mapped := &Particles[T]{generation: newGeneration(store, make([]float64, p.Len())), tick: p.tick, lineage: p.lineage.clone()}
+	copy(mapped.weights.Log, p.weights.Log)
+	_ = mapped.settle() // the weights are sound, and a NaN from f is the caller's to see in the estimates
+	return mapped
+}
+
+// generation is a cloud's states and weights.
+type generation[S any] struct {
+	store   state.Store[S]
+	weights weights.Set
+}
+
+func newGeneration[S any](store state.Store[S], linear []float64) generation[S] {
+	return generation[S]{store, weights.New(linear, store.FlatWidth())}
+}
+
+// settle derives the rest of a generation whose states and log-weights were written whole.
+func (g *generation[S]) settle() error {
+	w := &g.weights
+	g.store.Adopt(0, len(w.Log))
+	if i := w.Weigh(); i >= 0 {
+		return notFinite(i, "log-weight", w.Log[i])
+	}
+	if math.IsInf(w.Top, -1) {
+		return ErrCollapsed
+	}
+	var first error
+	for b := range w.Blocks {
+		first = cmp.Or(first, sumBlock(w, &g.store, b))
+	}
+	return first
+}
+
+// sumBlock gathers a freshly weighed block's part of the mean, and refuses a
+// NaN state that has any weight.
+func sumBlock[S any](w *weights.Set, store *state.Store[S], b int) error {
+	lo, hi := kernel.Span(b, len(w.Log))
+	if store.FlatWidth() > 0 && !floats.HasNaN(w.SumBlock(b, store.Flat(lo, hi))) {
+		return nil
+	}
+	if i := store.FirstNaN(lo, hi, w.Log); i >= 0 {
+		return fmt.Errorf("particle %d: the state is %v: %w", i, store.States[i], ErrNotFinite)
+	}
+	return nil
 }

@@ -240,5 +240,5 @@ func (e *engine[S, O]) correct() (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return evidence, e.settle()
+	return evidence, e.next.settle()
 }

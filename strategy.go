@@ -84,6 +84,8 @@ type Block[O any] struct {
 	// Clipped is for Propose to count the draws whose proposal left out states
 	// that K allows. Any such draw marks the evidence as biased.
 	Clipped int
+
+	_ [128]byte // so that two workers never write to one cache line
 }
 
 // Each calls visit for every block of particles, on the filter's workers. If

@@ -75,11 +75,11 @@ func addShiftedAsm(dst, src []float64, shift float64) {
 	}
 }
 
-func dotAsm(w, x []float64, scale float64) float64 {
+func dotAsm(w, x []float64) float64 {
 	if path == AVX512 {
-		return dotAVX512(w, x, scale)
+		return dotAVX512(w, x)
 	}
-	return dotAVX2(w, x, scale)
+	return dotAVX2(w, x)
 }
 
 func positionsAsm(dst []int32, w []float64, scale, unit float64, start, shift uint64) uint64 {

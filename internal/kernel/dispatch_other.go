@@ -24,7 +24,7 @@ func expSumAsm(_, _ []float64, _ float64) (sum, squares float64) { panic(unreach
 
 func addShiftedAsm(_, _ []float64, _ float64) { panic(unreachable) }
 
-func dotAsm(_, _ []float64, _ float64) float64 { panic(unreachable) }
+func dotAsm(_, _ []float64) float64 { panic(unreachable) }
 
 func positionsAsm(_ []int32, _ []float64, _, _ float64, _, _ uint64) uint64 { panic(unreachable) }
 
@@ -32,7 +32,7 @@ func runningMaxAVX2(_ []int32) { panic(unreachable) }
 
 func expandAVX512(_, _ []int32, _ int) { panic(unreachable) }
 
-func dotFoursAVX2(_ *[4]float64, _, _ []float64, _ int, _ float64) { panic(unreachable) }
+func dotFoursAVX2(_ *[4]float64, _, _ []float64, _ int) { panic(unreachable) }
 
 func searchAsm(_ []int32, _ []float64, _ *[16]float64, _ *[256]float64, _ *[2048]float64, _ int) {
 	panic(unreachable)

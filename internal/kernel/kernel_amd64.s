@@ -837,29 +837,28 @@ nextDone:
 	VZEROUPPER
 	RET
 
-// func dotAVX2(w []float64, x []float64, scale float64) float64
+// func dotAVX2(w []float64, x []float64) float64
 // Requires: AVX, FMA3
-TEXT ·dotAVX2(SB), NOSPLIT, $0-64
+TEXT ·dotAVX2(SB), NOSPLIT, $0-56
 	MOVQ         w_base+0(FP), AX
 	MOVQ         x_base+24(FP), CX
-	VBROADCASTSD scale+48(FP), Y0
+	VBROADCASTSD constants<>+472(SB), Y0
 	VBROADCASTSD constants<>+472(SB), Y1
 	VBROADCASTSD constants<>+472(SB), Y2
 	VBROADCASTSD constants<>+472(SB), Y3
-	VBROADCASTSD constants<>+472(SB), Y4
 	MOVQ         w_len+8(FP), DX
 	XORQ         BX, BX
 	JMP          nextSetup
 
 next:
-	VMULPD      (AX)(BX*8), Y0, Y5
-	VFMADD231PD (CX)(BX*8), Y5, Y1
-	VMULPD      32(AX)(BX*8), Y0, Y5
-	VFMADD231PD 32(CX)(BX*8), Y5, Y2
-	VMULPD      64(AX)(BX*8), Y0, Y5
-	VFMADD231PD 64(CX)(BX*8), Y5, Y3
-	VMULPD      96(AX)(BX*8), Y0, Y5
-	VFMADD231PD 96(CX)(BX*8), Y5, Y4
+	VMOVUPD     (AX)(BX*8), Y4
+	VFMADD231PD (CX)(BX*8), Y4, Y0
+	VMOVUPD     32(AX)(BX*8), Y4
+	VFMADD231PD 32(CX)(BX*8), Y4, Y1
+	VMOVUPD     64(AX)(BX*8), Y4
+	VFMADD231PD 64(CX)(BX*8), Y4, Y2
+	VMOVUPD     96(AX)(BX*8), Y4
+	VFMADD231PD 96(CX)(BX*8), Y4, Y3
 	ADDQ        $0x10, BX
 	CMPQ        BX, DX
 	JL          next
@@ -870,15 +869,15 @@ nextSetup:
 	JNZ   next
 
 nextDone:
-	VADDPD       Y2, Y1, Y1
-	VADDPD       Y3, Y1, Y1
-	VADDPD       Y4, Y1, Y1
-	VMOVAPD      Y1, Y0
+	VADDPD       Y1, Y0, Y0
+	VADDPD       Y2, Y0, Y0
+	VADDPD       Y3, Y0, Y0
+	VMOVAPD      Y0, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, ret+56(FP)
+	VMOVSD       X1, ret+48(FP)
 	VZEROUPPER
 	RET
 
@@ -1578,23 +1577,22 @@ nextDone:
 	VZEROUPPER
 	RET
 
-// func dotAVX512(w []float64, x []float64, scale float64) float64
+// func dotAVX512(w []float64, x []float64) float64
 // Requires: AVX, AVX512F
-TEXT ·dotAVX512(SB), NOSPLIT, $0-64
+TEXT ·dotAVX512(SB), NOSPLIT, $0-56
 	MOVQ         w_base+0(FP), AX
 	MOVQ         x_base+24(FP), CX
-	VBROADCASTSD scale+48(FP), Z0
+	VBROADCASTSD constants<>+472(SB), Z0
 	VBROADCASTSD constants<>+472(SB), Z1
-	VBROADCASTSD constants<>+472(SB), Z2
 	MOVQ         w_len+8(FP), DX
 	XORQ         BX, BX
 	JMP          nextSetup
 
 next:
-	VMULPD      (AX)(BX*8), Z0, Z3
-	VFMADD231PD (CX)(BX*8), Z3, Z1
-	VMULPD      64(AX)(BX*8), Z0, Z3
-	VFMADD231PD 64(CX)(BX*8), Z3, Z2
+	VMOVUPD     (AX)(BX*8), Z2
+	VFMADD231PD (CX)(BX*8), Z2, Z0
+	VMOVUPD     64(AX)(BX*8), Z2
+	VFMADD231PD 64(CX)(BX*8), Z2, Z1
 	ADDQ        $0x10, BX
 	CMPQ        BX, DX
 	JL          next
@@ -1605,14 +1603,14 @@ nextSetup:
 	JNZ   next
 
 nextDone:
-	VADDPD        Z2, Z1, Z1
-	VEXTRACTF64X4 $0x01, Z1, Y0
-	VADDPD        Y1, Y0, Y0
-	VEXTRACTF128  $0x01, Y0, X1
-	VADDPD        X0, X1, X1
-	VUNPCKHPD     X1, X1, X0
-	VADDPD        X0, X1, X1
-	VMOVSD        X1, ret+56(FP)
+	VADDPD        Z1, Z0, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y0, Y1, Y1
+	VEXTRACTF128  $0x01, Y1, X0
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, ret+48(FP)
 	VZEROUPPER
 	RET
 
@@ -1753,38 +1751,33 @@ nextDone:
 	VZEROUPPER
 	RET
 
-// func dotFoursAVX2(dst *[4]float64, w []float64, x []float64, width int, scale float64)
+// func dotFoursAVX2(dst *[4]float64, w []float64, x []float64, width int)
 // Requires: AVX, FMA3
-TEXT ·dotFoursAVX2(SB), NOSPLIT, $0-72
+TEXT ·dotFoursAVX2(SB), NOSPLIT, $0-64
 	MOVQ         w_base+8(FP), AX
 	MOVQ         x_base+32(FP), CX
 	MOVQ         width+56(FP), DX
-	VBROADCASTSD scale+64(FP), Y0
 	SHLQ         $0x03, DX
+	VBROADCASTSD constants<>+472(SB), Y0
 	VBROADCASTSD constants<>+472(SB), Y1
 	VBROADCASTSD constants<>+472(SB), Y2
 	VBROADCASTSD constants<>+472(SB), Y3
-	VBROADCASTSD constants<>+472(SB), Y4
 	MOVQ         w_len+16(FP), BX
 	XORQ         SI, SI
 	JMP          nextSetup
 
 next:
-	VBROADCASTSD (AX)(SI*8), Y5
-	VMULPD       Y0, Y5, Y5
-	VFMADD231PD  (CX), Y5, Y1
+	VBROADCASTSD (AX)(SI*8), Y4
+	VFMADD231PD  (CX), Y4, Y0
 	ADDQ         DX, CX
-	VBROADCASTSD 8(AX)(SI*8), Y5
-	VMULPD       Y0, Y5, Y5
-	VFMADD231PD  (CX), Y5, Y2
+	VBROADCASTSD 8(AX)(SI*8), Y4
+	VFMADD231PD  (CX), Y4, Y1
 	ADDQ         DX, CX
-	VBROADCASTSD 16(AX)(SI*8), Y5
-	VMULPD       Y0, Y5, Y5
-	VFMADD231PD  (CX), Y5, Y3
+	VBROADCASTSD 16(AX)(SI*8), Y4
+	VFMADD231PD  (CX), Y4, Y2
 	ADDQ         DX, CX
-	VBROADCASTSD 24(AX)(SI*8), Y5
-	VMULPD       Y0, Y5, Y5
-	VFMADD231PD  (CX), Y5, Y4
+	VBROADCASTSD 24(AX)(SI*8), Y4
+	VFMADD231PD  (CX), Y4, Y3
 	ADDQ         DX, CX
 	ADDQ         $0x04, SI
 	CMPQ         SI, BX
@@ -1796,8 +1789,8 @@ nextSetup:
 	JNZ   next
 
 nextDone:
-	VADDPD  Y2, Y1, Y0
-	VADDPD  Y4, Y3, Y1
+	VADDPD  Y1, Y0, Y0
+	VADDPD  Y3, Y2, Y1
 	VADDPD  Y1, Y0, Y0
 	MOVQ    dst+0(FP), AX
 	VMOVUPD Y0, (AX)

@@ -131,9 +131,6 @@ func TestSpecialValues(t *testing.T) {
 				if top, ok := Top(x); ok != (v < 1) || ok && top != v {
 					t.Fatalf("Top with %v at %d = %v, %v", v, place, top, ok)
 				}
-				if v != inf && MayHoldNaN(x) != math.IsNaN(v) {
-					t.Fatalf("MayHoldNaN with %v at %d is wrong", v, place)
-				}
 			}
 		}
 	})
@@ -173,12 +170,12 @@ func TestAgainstPlainLoops(t *testing.T) {
 				}
 				width := off + n%3
 				rows, dots := fill(n*width, rng.Float64), make([]float64, width)
-				DotRows(dots, x, rows, 2)
+				DotRows(dots, x, rows)
 				want := make([]float64, 3+width)
 				for i, v := range x {
 					want[0], want[1], want[2] = want[0]+v, want[1]+math.Exp(v-1), want[2]+math.Exp(2*v-2)
 					for j := range width {
-						want[3+j] += 2 * v * rows[i*width+j]
+						want[3+j] += v * rows[i*width+j]
 					}
 				}
 				lo, hi, total := Range(x)
@@ -291,7 +288,7 @@ func BenchmarkKernels(b *testing.B) {
 			{"sincos", func() { Sincos(y, z, x) }},
 			{"range", func() { Range(x) }},
 			{"expSum", func() { ExpSum(y, x, 2) }},
-			{"dot", func() { Dot(x, x, 2) }},
+			{"dot", func() { Dot(x, x) }},
 			{"positions", func() { Positions(pos, x, 1, 1<<30, 0, 30) }},
 			{"expand", func() { Expand(out, pos, 0) }},
 			{"search", func() { table.Search(out, x, 0) }},

@@ -91,11 +91,11 @@ func (l *Lanes) Normals(dst []float64) {
 	}
 }
 
-// turns holds the sine and cosine at the middle of 256 equal arcs from −π/4.
-var turns = func() (t [256][2]float64) {
+// turns holds the sine and cosine at the middle of 1024 equal arcs from −π/4.
+var turns = func() (t [1024][2]float64) {
 	for i := range t {
-		s, c := math.Sincos((float64(i%64) - 31.5) * (math.Pi / 128))
-		for range i / 64 {
+		s, c := math.Sincos((float64(i%256) - 127.5) * (math.Pi / 512))
+		for range i / 256 {
 			s, c = c, -s
 		}
 		t[i] = [2]float64{s, c}
@@ -103,48 +103,45 @@ var turns = func() (t [256][2]float64) {
 	return t
 }()
 
+// logs holds 1/c and −2 log c for c = i/512.
+var logs = func() (t [1024][2]float64) {
+	for i := 1; i < len(t); i++ {
+		c := float64(i) / 512
+		t[i] = [2]float64{1 / c, -2 * math.Log(c)}
+	}
+	return t
+}()
+
+// normalsGo leans on tables, which leave so little to the series that they are short.
 func (l *Lanes) normalsGo(dst []float64) {
 	raw := asBits(dst)
 	l.rawBits(raw)
 	for i := 0; i < len(dst); i += 16 {
 		row, in := (*[16]float64)(dst[i:]), (*[16]uint64)(raw[i:])
 		for j := range 8 {
-			e, r, logc := reduceLog(2 - oneToTwo(in[j]))
-			row[j] = -2 * (e*math.Ln2 + logc + log1pSmall(r))
+			// u = 2ᵉ·c·(1+r), with √½ ≤ c(1+r) < √2 and |r| < 0.0014.
+			u := math.Float64bits(2 - oneToTwo(in[j]))
+			e := int64(u-0x3fe6a09e667f3bcd) >> 52
+			m := math.Float64frombits(u - uint64(e)<<52)
+			rounded := m + 0x1p43 // its last bit is worth 1/512
+			t := &logs[math.Float64bits(rounded)&1023]
+			r := (m - (rounded - 0x1p43)) * t[0]
+			z := r * r
+			row[j] = float64(e)*(-2*math.Ln2) + t[1] + (z*(1-r*(2.0/3)+z*(0.5-r*0.4)) - (r + r))
 		}
 	}
 	for i := 0; i < len(dst); i += 16 {
 		row, in := (*[16]float64)(dst[i:]), (*[16]uint64)(raw[i:])
 		for j := range 8 {
+			const reach = math.Pi / 1024
 			radius, angle := math.Sqrt(row[j]), in[8+j]
-			d := (oneToTwo(angle<<8) - 1.5) * (math.Pi / 128)
+			d := float64(int64(angle<<10^1<<63)) * (reach / (1 << 63))
 			z := d * d
-			s := d + d*z*(-1.0/6+z*(1.0/120))
-			c := 1 + z*(-1.0/2+z*(1.0/24+z*(-1.0/720)))
-			t := &turns[angle>>56]
+			// The sine's fifth power is folded into the first two terms, by Chebyshev's rule.
+			s := d * (1 - reach*reach*reach*reach/384 + z*(-1.0/6+reach*reach/96))
+			c := 1 + z*(-1.0/2+z*(1.0/24))
+			t := &turns[angle>>54]
 			row[j], row[8+j] = radius*(t[1]*c-t[0]*s), radius*(t[0]*c+t[1]*s)
 		}
 	}
-}
-
-// logs holds, for c = i/128, the values c, 1/c and log c.
-var logs = func() (t [256][3]float64) {
-	for i := 1; i < len(t); i++ {
-		c := float64(i) / 128
-		t[i] = [3]float64{c, 1 / c, math.Log(c)}
-	}
-	return t
-}()
-
-// reduceLog writes a positive normal x as 2ᵉ·c·(1+r) with |r| < 0.006.
-func reduceLog(x float64) (e, r, logc float64) {
-	k := int64(math.Float64bits(x)-0x3fe6a09e667f3bcd) >> 52 // that is √½
-	m := math.Float64frombits(math.Float64bits(x) - uint64(k)<<52)
-	t := &logs[uint8(math.Float64bits(m+0x1p45))] // the sum's last bit is worth 1/128
-	return float64(k), (m - t[0]) * t[1], t[2]
-}
-
-func log1pSmall(r float64) float64 {
-	z := r * r
-	return r + z*(-1.0/2+r*(1.0/3)+z*(-1.0/4+r*(1.0/5)+z*(-1.0/6+r*(1.0/7))))
 }

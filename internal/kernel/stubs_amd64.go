@@ -29,7 +29,7 @@ func expSumAVX2(dst []float64, src []float64, shift float64) (sum float64, squar
 func addShiftedAVX2(dst []float64, src []float64, shift float64)
 
 //go:noescape
-func dotAVX2(w []float64, x []float64, scale float64) float64
+func dotAVX2(w []float64, x []float64) float64
 
 //go:noescape
 func positionsAVX2(dst []int32, w []float64, scale float64, unit float64, start uint64, shift uint64) uint64
@@ -62,7 +62,7 @@ func expSumAVX512(dst []float64, src []float64, shift float64) (sum float64, squ
 func addShiftedAVX512(dst []float64, src []float64, shift float64)
 
 //go:noescape
-func dotAVX512(w []float64, x []float64, scale float64) float64
+func dotAVX512(w []float64, x []float64) float64
 
 //go:noescape
 func positionsAVX512(dst []int32, w []float64, scale float64, unit float64, start uint64, shift uint64) uint64
@@ -74,7 +74,7 @@ func searchAVX512(dst []int32, u []float64, top *[16]float64, mid *[256]float64,
 func runningMaxAVX2(x []int32)
 
 //go:noescape
-func dotFoursAVX2(dst *[4]float64, w []float64, x []float64, width int, scale float64)
+func dotFoursAVX2(dst *[4]float64, w []float64, x []float64, width int)
 
 //go:noescape
 func expandAVX512(dst []int32, pos []int32, first int)

@@ -55,59 +55,53 @@ func AddShifted(dst, src []float64, shift float64) {
 	}
 }
 
-// Dot returns Σ (w[i]·scale)·x[i]. The first product is rounded, so scaling w
-// beforehand gives the same bits.
-func Dot(w, x []float64, scale float64) float64 {
+// Dot returns Σ w[i]·x[i].
+func Dot(w, x []float64) float64 {
 	x = x[:len(w)]
 	var a, b, c, d float64
 	i := bulk(len(w), 16)
 	if i > 0 {
-		a = dotAsm(w[:i], x, scale)
+		a = dotAsm(w[:i], x)
 	}
 	for ; i+4 <= len(w); i += 4 {
 		w, x := (*[4]float64)(w[i:i+4]), (*[4]float64)(x[i:i+4])
-		a += w[0] * scale * x[0]
-		b += w[1] * scale * x[1]
-		c += w[2] * scale * x[2]
-		d += w[3] * scale * x[3]
+		a += w[0] * x[0]
+		b += w[1] * x[1]
+		c += w[2] * x[2]
+		d += w[3] * x[3]
 	}
 	for ; i < len(w); i++ {
-		a += w[i] * scale * x[i]
+		a += w[i] * x[i]
 	}
 	return (a + b) + (c + d)
 }
 
-// DotRows sets dst to Σ (w[i]·scale)·(row i of x), for rows of len(dst) values.
-func DotRows(dst, w, x []float64, scale float64) {
+// DotRows sets dst to Σ w[i]·(row i of x), for rows of len(dst) values.
+func DotRows(dst, w, x []float64) {
 	width := len(dst)
-	if width == 1 {
-		dst[0] = Dot(w, x, scale)
-		return
-	}
 	x = x[:len(w)*width]
-	if width < 4 {
-		var a, b, c float64
-		for i, wi := range w {
-			wi *= scale
-			a, b, c = a+wi*x[i*width], b+wi*x[i*width+1], c+wi*x[i*width+width-1]
-		}
-		dst[0], dst[1], dst[width-1] = a, b, c
+	if width == 1 {
+		dst[0] = Dot(w, x)
 		return
 	}
 	for j := 0; j < width; j += 4 {
-		j := min(j, width-4) // the last four columns may overlap those before
-		sum, n := (*[4]float64)(dst[j:]), bulk(len(w), 4)
-		if clear(sum[:]); n > 0 {
-			dotFoursAVX2(sum, w[:n], x[j:], width, scale)
+		// Four columns at a time. Past the end of a row they read the next, so the last row is apart.
+		var sum [4]float64
+		last := len(w) - 1
+		n := bulk(last, 4)
+		if n > 0 {
+			dotFoursAVX2(&sum, w[:n], x[j:], width)
 		}
 		a, b, c, d := sum[0], sum[1], sum[2], sum[3]
 		at := n*width + j
-		for _, wi := range w[n:] {
-			wi *= scale
+		for _, wi := range w[n:last] {
 			row := (*[4]float64)(x[at : at+4])
 			a, b, c, d, at = a+wi*row[0], b+wi*row[1], c+wi*row[2], d+wi*row[3], at+width
 		}
-		*sum = [4]float64{a, b, c, d}
+		sum = [4]float64{a, b, c, d}
+		for k := range min(4, width-j) {
+			dst[j+k] = sum[k] + w[last]*x[at+k]
+		}
 	}
 }
 
@@ -130,21 +124,4 @@ func Top(x []float64) (top float64, ok bool) {
 		}
 	}
 	return top, ok
-}
-
-// MayHoldNaN reports true if x holds a NaN, and perhaps if it holds infinities.
-func MayHoldNaN(x []float64) bool {
-	var a, b float64
-	n := bulk(len(x), 16)
-	if n > 0 {
-		a = dotAsm(x[:n], x, 1)
-	}
-	for x = x[n:]; len(x) >= 8; x = x[8:] {
-		a += (x[0] + x[1]) + (x[2] + x[3])
-		b += (x[4] + x[5]) + (x[6] + x[7])
-	}
-	for _, v := range x {
-		a += v
-	}
-	return math.IsNaN(a + b)
 }

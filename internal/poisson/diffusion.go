@@ -52,12 +52,12 @@ func (s *DiffusionMap) Solve(dst, x, h *mat.Dense) error {
 		// K_i = Σ_l T_il (r_l − Σ_k T_ik r_k) z_l / 2ε
 		for i, degree := range s.degree {
 			row := s.row(i)
-			local := kernel.Dot(row, r, 1/degree)
+			local := kernel.Dot(row, r) / degree
 			for l, v := range row {
 				weighted[l] = v * (r[l] - local)
 			}
 			for c := range field {
-				field[c] = kernel.Dot(weighted, s.columns[c*n:], 1/(2*s.epsilon*degree))
+				field[c] = kernel.Dot(weighted, s.columns[c*n:]) / (2 * s.epsilon * degree)
 			}
 			linalg.MulAdd(dst.RawRowView(i)[j*s.d:][:s.d], s.root.Factor, field)
 		}
@@ -87,7 +87,7 @@ func (s *DiffusionMap) connect() {
 	}
 	for i := range n {
 		row, own := s.row(i), norm[i]
-		s.degree[i] = kernel.Dot(row, norm, own)
+		s.degree[i] = own * kernel.Dot(row, norm)
 		for l, other := range norm {
 			row[l] *= own * other
 		}
@@ -112,7 +112,7 @@ func (s *DiffusionMap) potential(phi, source []float64) {
 	size := inner(residual, residual)
 	for k, goal := 0, 1e-12*size; k < 1000 && size > goal; k++ {
 		for i, degree := range s.degree {
-			image[i] = (1+leak)*direction[i] - kernel.Dot(s.row(i), direction, 1/degree)
+			image[i] = (1+leak)*direction[i] - kernel.Dot(s.row(i), direction)/degree
 		}
 		length := size / inner(direction, image)
 		floats.AddScaled(phi, length, direction)

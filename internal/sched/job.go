@@ -6,11 +6,27 @@ import (
 )
 
 // share is the run of blocks that one worker starts on. A worker gets the same
-// share each time, so it tends to find its particles in its own cache.
+// share each time, and others help from the far end, so it tends to find its
+// particles in its own cache.
 type share struct {
-	next atomic.Int64
-	end  int64
-	_    [112]byte // one share to a pair of cache lines
+	ends atomic.Uint64 // the blocks left: the first, and above it the one after the last
+	_    [120]byte     // one share to a pair of cache lines
+}
+
+// take claims the first or the last block left.
+func (s *share) take(last bool) (block int64, ok bool) {
+	for {
+		ends := s.ends.Load()
+		lo, hi := int64(uint32(ends)), int64(ends>>32)
+		switch {
+		case lo == hi:
+			return 0, false
+		case last && s.ends.CompareAndSwap(ends, ends-1<<32):
+			return hi - 1, true
+		case !last && s.ends.CompareAndSwap(ends, ends+1):
+			return lo, true
+		}
+	}
 }
 
 // job is one pass over the blocks.
@@ -34,8 +50,8 @@ func newJob(workers, n int, task Task) *job {
 	j := &job{task: task, shares: make([]share, workers)}
 	j.failed.Store(int64(n))
 	for w := range j.shares {
-		j.shares[w].next.Store(int64(w) * int64(n) / int64(workers))
-		j.shares[w].end = int64(w+1) * int64(n) / int64(workers)
+		edge := func(k int) uint64 { return uint64(k) * uint64(n) / uint64(workers) }
+		j.shares[w].ends.Store(edge(w+1)<<32 | edge(w))
 	}
 	return j
 }
@@ -44,7 +60,7 @@ func newJob(workers, n int, task Task) *job {
 func (j *job) finish() {
 	defer func() {
 		for w := range j.shares { // some are left only if the task has called Goexit
-			j.shares[w].next.Store(j.shares[w].end)
+			j.shares[w].ends.Store(0)
 		}
 		spin(func() bool { return j.active.Load() == 0 })
 		j.busy.Lock()
@@ -61,8 +77,10 @@ func (j *job) work(worker int) {
 	defer j.busy.RUnlock()
 	for k := range j.shares {
 		s := &j.shares[(worker+k)%len(j.shares)]
-		for b := s.next.Add(1) - 1; b < s.end && b < j.failed.Load(); b = s.next.Add(1) - 1 {
-			j.do(worker, b)
+		for b, ok := s.take(k > 0); ok; b, ok = s.take(k > 0) {
+			if b < j.failed.Load() {
+				j.do(worker, b)
+			}
 		}
 	}
 }

@@ -23,7 +23,7 @@ type Crew struct {
 
 	job     atomic.Pointer[job]
 	present []atomic.Bool // by worker
-	helpers sync.WaitGroup
+	nudges  sync.WaitGroup
 }
 
 // dismissed is the job that sends helpers away.
@@ -61,16 +61,14 @@ func (c *Crew) Dismiss() {
 	if c.Workers <= 1 {
 		return
 	}
+	c.nudges.Wait()
 	c.job.Store(dismissed)
-	spin(func() bool {
-		for w := range c.present {
-			if c.present[w].Load() {
-				return false
-			}
+	// Sleeping here would wake the caller on a helper's core, away from its own particles.
+	for w := range c.present {
+		for !spin(func() bool { return !c.present[w].Load() }) {
+			time.Sleep(patience)
 		}
-		return true
-	})
-	c.helpers.Wait()
+	}
 }
 
 // summon starts the helpers that are away. One that is just leaving misses this
@@ -82,14 +80,14 @@ func (c *Crew) summon(workers int) {
 	started := false
 	for w := 1; w < workers; w++ {
 		if c.present[w].CompareAndSwap(false, true) {
-			c.helpers.Go(func() { c.help(w) })
+			go c.help(w)
 			started = true
 		}
 	}
 	if started {
 		// The newest goroutine waits in a slot that idle threads rob only after a
-		// sleep. Yielding lets it run here, and moves the caller to where it is found at once.
-		runtime.Gosched()
+		// sleep. An empty one takes its place there.
+		c.nudges.Go(func() {})
 	}
 }
 

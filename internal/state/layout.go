@@ -35,14 +35,6 @@ func (v Vector[S]) Of(x *S) []float64 {
 	return unsafe.Slice((*float64)(unsafe.Pointer(x)), unsafe.Sizeof(*x)/8)
 }
 
-// Flat returns the elements of all xs, sharing their memory, or nil if S is a slice.
-func (v Vector[S]) Flat(xs []S) []float64 {
-	if v.slice || len(xs) == 0 {
-		return nil
-	}
-	return unsafe.Slice((*float64)(unsafe.Pointer(&xs[0])), uintptr(len(xs))*unsafe.Sizeof(xs[0])/8)
-}
-
 // Make sets *x to zeros, dim of them if S is a slice, and returns its elements.
 func (v Vector[S]) Make(x *S, dim int) []float64 {
 	if v.slice {

@@ -5,8 +5,6 @@ import (
 	"reflect"
 	"slices"
 	"unsafe"
-
-	"github.com/pf/pf/internal/kernel"
 )
 
 // header is the layout of a slice.
@@ -119,22 +117,27 @@ func (s *Store[S]) Adopt(lo, hi int) {
 	}
 }
 
-// FirstNaN returns the first of the adopted States[lo:hi] that is a vector with
-// a NaN in it and has a log-weight above −Inf, or −1. Nil log-weights count as zeros.
+// FlatWidth returns the number of float64 values in a state that is one or an array of them, or else 0.
+func (s *Store[S]) FlatWidth() int {
+	if !s.isVector || s.vector.slice {
+		return 0
+	}
+	return int(reflect.TypeFor[S]().Size() / 8)
+}
+
+// Flat returns the values of States[lo:hi] end to end, if FlatWidth is positive.
+func (s *Store[S]) Flat(lo, hi int) []float64 {
+	return unsafe.Slice((*float64)(unsafe.Pointer(&s.States[lo])), (hi-lo)*s.FlatWidth())
+}
+
+// FirstNaN returns the first of States[lo:hi] that is a vector with a NaN in it
+// and has a log-weight above −Inf, or −1.
 func (s *Store[S]) FirstNaN(lo, hi int, logWeights []float64) int {
-	if !s.isVector {
-		return -1
-	}
-	flat := s.vector.Flat(s.States[lo:hi])
-	if s.width > 0 && Width(s.States[lo:hi]) == s.width {
-		flat = unsafe.Slice((*float64)(s.cell(lo).data), (hi-lo)*s.width)
-	}
-	if flat != nil && !kernel.MayHoldNaN(flat) {
-		return -1
-	}
-	for i := lo; i < hi; i++ {
-		if (logWeights == nil || logWeights[i] > math.Inf(-1)) && slices.ContainsFunc(s.vector.Of(&s.States[i]), math.IsNaN) {
-			return i
+	for i := lo; i < hi && s.isVector; i++ {
+		for _, v := range s.vector.Of(&s.States[i]) {
+			if math.IsNaN(v) && logWeights[i] > math.Inf(-1) {
+				return i
+			}
 		}
 	}
 	return -1

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/pf/pf/internal/kernel"
-	"github.com/pf/pf/internal/sched"
 )
 
 // Block describes the weights of one block.
@@ -16,7 +15,7 @@ type Block struct {
 	Scale float64 // makes its entries of Set.Linear into normalised weights
 	Mass  float64 // the sum of those
 
-	top, sum, squares float64
+	top, sum, squares, firstScale float64
 }
 
 // Set is the weights of a cloud. Log is the truth, and the rest follows from it.
@@ -33,12 +32,16 @@ type Set struct {
 	LogSum float64 // log Σ exp(Log[i]−Top)
 	ESS    float64
 	Max    float64 // the greatest normalised weight
+
+	sums  []float64 // a row for each block
+	width int
 }
 
-// New returns a set with room for as many weights as linear has. Two sets can
-// share that slice, the one weighed last being valid.
-func New(linear []float64) Set {
-	return Set{Log: make([]float64, len(linear)), Linear: linear, Blocks: make([]Block, kernel.Blocks(len(linear)))}
+// New returns a set with room for as many weights as linear has, and for sums
+// of rows of this width. Two sets can share linear, the one weighed last being valid.
+func New(linear []float64, width int) Set {
+	n, blocks := len(linear), kernel.Blocks(len(linear))
+	return Set{Log: make([]float64, n), Linear: linear, Blocks: make([]Block, blocks), sums: make([]float64, blocks*width), width: width}
 }
 
 // Resize sets the number of weights, within the room that New gave.
@@ -88,7 +91,7 @@ func (s *Set) Finish() {
 	for i := range s.Blocks {
 		b := &s.Blocks[i]
 		b.Scale /= sum
-		b.Mass = b.Scale * b.sum
+		b.Mass, b.firstScale = b.Scale*b.sum, b.Scale
 	}
 	s.LogSum, s.ESS, s.Max = math.Log(sum), min(sum*sum/squares, float64(len(s.Log))), 1/sum
 }
@@ -123,47 +126,20 @@ func (s *Set) NormalizedLog(dst []float64) {
 	}
 }
 
-// Clone returns a copy that shares nothing with s.
-func (s *Set) Clone() Set {
-	c := *s
-	c.Log, c.Linear, c.Blocks = slices.Clone(s.Log), slices.Clone(s.Linear), slices.Clone(s.Blocks)
-	return c
-}
-
-// SumRows adds to sum, of at most 64 values, the weighted rows of flat, which
-// has one row to a particle. The blocks are added in order.
-func (s *Set) SumRows(sum, flat []float64, workers int) {
-	d := len(sum)
-	var parts []float64
-	if workers > 1 && len(flat) >= 1<<16 { // less is not worth waking a worker
-		parts = s.sumBlocks(flat, d, workers)
-	}
-	var room [64]float64
-	for b := range s.Blocks {
-		part := room[:d]
-		if parts != nil {
-			part = parts[b*d:][:d]
-		} else {
-			s.sumBlock(part, b, flat)
-		}
-		for j, v := range part {
-			sum[j] += v
-		}
-	}
-}
-
-func (s *Set) sumBlocks(flat []float64, d, workers int) []float64 {
-	parts := make([]float64, d*len(s.Blocks))
-	crew := sched.Crew{Workers: workers}
-	defer crew.Dismiss()
-	_ = crew.Run(len(s.Blocks), func(_, b int) error { // it cannot fail
-		s.sumBlock(parts[b*d:][:d], b, flat)
-		return nil
-	})
-	return parts
-}
-
-func (s *Set) sumBlock(dst []float64, b int, flat []float64) {
+// SumBlock keeps the weighted sum of block b's rows, one to a particle, and
+// returns it up to a factor. It must follow WeighBlock directly.
+func (s *Set) SumBlock(b int, rows []float64) []float64 {
 	lo, hi := kernel.Span(b, len(s.Linear))
-	kernel.DotRows(dst, s.Linear[lo:hi], flat[lo*len(dst):hi*len(dst)], s.Blocks[b].Scale)
+	sum := s.sums[b*s.width:][:s.width]
+	kernel.DotRows(sum, s.Linear[lo:hi], rows)
+	return sum
+}
+
+// Mean adds up what SumBlock has kept, in block order, and adds that to dst.
+func (s *Set) Mean(dst []float64) {
+	for b := range s.Blocks {
+		for j, v := range s.sums[b*s.width:][:s.width] {
+			dst[j] += s.Blocks[b].firstScale * v
+		}
+	}
 }

@@ -80,12 +80,12 @@ func (v isa) addShiftedKernel() {
 }
 
 func (v isa) dotKernel() {
-	v.text("dot", "(w, x []float64, scale float64) float64")
-	w, x, scale := base("w"), base("x"), v.scalar("scale")
+	v.text("dot", "(w, x []float64) float64")
+	w, x := base("w"), base("x")
 	sum := v.accumulators(0)
 	v.loop("next", length("w"), unroll, func(i reg.Register) {
 		for k := range sum {
-			fma(v.mul(scale, at(w, i, k*v.lanes)), at(x, i, k*v.lanes), sum[k])
+			fma(v.load(at(w, i, k*v.lanes)), at(x, i, k*v.lanes), sum[k])
 		}
 	})
 	v.reduceAll(b.VADDPD, sum, 0)
@@ -94,13 +94,13 @@ func (v isa) dotKernel() {
 
 // dotFoursKernel sums four columns of x, four rows at a time. It serves both paths.
 func (v isa) dotFoursKernel() {
-	v.text("dotFours", "(dst *[4]float64, w, x []float64, width int, scale float64)")
-	w, row, stride, scale := base("w"), base("x"), pointer("width"), v.scalar("scale")
+	v.text("dotFours", "(dst *[4]float64, w, x []float64, width int)")
+	w, row, stride := base("w"), base("x"), pointer("width")
 	b.SHLQ(operand.U8(3), stride)
 	sum := v.accumulators(0)
 	v.loop("next", length("w"), len(sum), func(i reg.Register) {
 		for k := range sum {
-			fma(v.mul(v.unary(b.VBROADCASTSD, at(w, i, k)), scale), operand.Mem{Base: row}, sum[k])
+			fma(v.unary(b.VBROADCASTSD, at(w, i, k)), operand.Mem{Base: row}, sum[k])
 			b.ADDQ(stride, row)
 		}
 	})
