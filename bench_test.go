@@ -100,12 +100,12 @@ func repeated(j job) job {
 
 func always(n int) pf.Config { return pf.Config{Particles: n, ResampleWhen: pf.Always{}} }
 
-func byHand[S, O any](filter func(*baseline[S], []O) float64, n int, ys []O) job {
-	b := newBaseline[S](n)
+func byHand[S, O any](filter func(*testbed.Baseline[S], []O) float64, n int, ys []O) job {
+	b := testbed.NewBaseline[S](n)
 	return job{func() float64 { return filter(b, ys) }, n, len(ys)}
 }
 
-func workload[S pf.Vector, O, B any](b *testing.B, plain, batch pftest.Simulator[S, O], hand func(*baseline[B], []O) float64, spread float64, sizes ...int) {
+func workload[S pf.Vector, O, B any](b *testing.B, plain, batch pftest.Simulator[S, O], hand func(*testbed.Baseline[B], []O) float64, spread float64, sizes ...int) {
 	_, ys := pftest.Simulate(plain, 1, 100)
 	run := func(name string, m pf.Model[S, O], path kernel.Path, n int) {
 		b.Run(fmt.Sprintf("%s/%v/N=%d", name, path, n), func(b *testing.B) {
@@ -125,16 +125,16 @@ func workload[S pf.Vector, O, B any](b *testing.B, plain, batch pftest.Simulator
 
 func BenchmarkGrowth(b *testing.B) {
 	m := testbed.NewGrowth(100)
-	workload(b, m, testbed.GrowthBatch{Growth: m}, baselineGrowth, growthSpread, 100_000, 1000, 100)
+	workload(b, m, testbed.GrowthBatch{Growth: m}, testbed.BaselineGrowth, growthSpread, 100_000, 1000, 100)
 }
 
 func BenchmarkVolatility(b *testing.B) {
 	m := testbed.NewVolatility()
-	workload(b, m, testbed.VolatilityBatch{Volatility: m}, baselineVolatility, volatilitySpread, 100_000)
+	workload(b, m, testbed.VolatilityBatch{Volatility: m}, testbed.BaselineVolatility, volatilitySpread, 100_000)
 }
 
 func BenchmarkTracking(b *testing.B) {
-	workload(b, testbed.Tracking{}, testbed.TrackingBatch{}, baselineTracking, trackingSpread, 100_000)
+	workload(b, testbed.Tracking{}, testbed.TrackingBatch{}, testbed.BaselineTracking, trackingSpread, 100_000)
 }
 
 func growth(b *testing.B, c pf.Config) job {
@@ -168,7 +168,7 @@ func BenchmarkResample(b *testing.B) {
 		w[i] = rng.ExpFloat64()
 	}
 	floats.Scale(1/floats.Sum(w), w)
-	systematic, multinomial := func() { mergeSystematic(dst, w, rng) }, func() { mergeMultinomial(dst, w, points, rng) }
+	systematic, multinomial := func() { testbed.MergeSystematic(dst, w, rng) }, func() { testbed.MergeMultinomial(dst, w, points, rng) }
 	for _, c := range []struct {
 		resampler pf.Resampler
 		merge     func()

@@ -104,6 +104,10 @@ func (f *Filter[S, O]) EvidenceBias() string {
 	return cmp.Or(f.plan.Bias, f.config.bias(), f.taint.reason())
 }
 
+// Weighted reports whether a reading reweights the particles. If not, as in
+// the feedback filter, it moves them, and their genealogy says nothing of the past.
+func (f *Filter[S, O]) Weighted() bool { return f.plan.Correct == nil }
+
 // Record is a series of readings.
 type Record[O any] struct {
 	Readings []O

@@ -1,29 +1,27 @@
-package pf_test
+package testbed
 
 import (
 	"math"
 	"math/rand/v2"
 )
 
-// The baseline is the filter that a careful programmer writes without a
+// Baseline is the filter that a careful programmer writes without a
 // library: the model inlined, slices made once, a PCG generator, and one pass
 // each to move and score, to exponentiate and average, and to resample.
-
-type baseline[S any] struct {
+type Baseline[S any] struct {
 	rng      *rand.Rand
 	x, spare []S
 	w        []float64
 	mean     S
 }
 
-func newBaseline[S any](n int) *baseline[S] {
-	return &baseline[S]{rng: rand.New(rand.NewPCG(1, 2)), x: make([]S, n), spare: make([]S, n), w: make([]float64, n)}
+// NewBaseline returns the memory for n particles.
+func NewBaseline[S any](n int) *Baseline[S] {
+	return &Baseline[S]{rng: rand.New(rand.NewPCG(1, 2)), x: make([]S, n), spare: make([]S, n), w: make([]float64, n)}
 }
 
-const halfLog2Pi = 0.9189385332046727
-
 // resample is the usual merge loop of systematic resampling.
-func (b *baseline[S]) resample(total float64) {
+func (b *Baseline[S]) resample(total float64) {
 	x, w, out := b.x, b.w, b.spare
 	step := total / float64(len(x))
 	u, sum, j := b.rng.Float64()*step, w[0], 0
@@ -39,7 +37,7 @@ func (b *baseline[S]) resample(total float64) {
 }
 
 // finishScalar weighs, averages and resamples, and returns the log-evidence.
-func finishScalar(b *baseline[float64], top float64) float64 {
+func finishScalar(b *Baseline[float64], top float64) float64 {
 	var total, mean float64
 	x, w := b.x, b.w[:len(b.x)]
 	for i, l := range w {
@@ -53,7 +51,8 @@ func finishScalar(b *baseline[float64], top float64) float64 {
 	return top + math.Log(total/float64(len(w)))
 }
 
-func baselineGrowth(b *baseline[float64], ys []float64) (logLikelihood float64) {
+// BaselineGrowth filters a record of the Growth model from the start.
+func BaselineGrowth(b *Baseline[float64], ys []float64) (logLikelihood float64) {
 	rng := b.rng
 	for i := range b.x {
 		b.x[i] = math.Sqrt(5) * rng.NormFloat64()
@@ -75,7 +74,8 @@ func baselineGrowth(b *baseline[float64], ys []float64) (logLikelihood float64) 
 	return logLikelihood
 }
 
-func baselineVolatility(b *baseline[float64], ys []float64) (logLikelihood float64) {
+// BaselineVolatility filters a record of the Volatility model from the start.
+func BaselineVolatility(b *Baseline[float64], ys []float64) (logLikelihood float64) {
 	const mu, rho, sigma = -1.02, 0.9702, 0.178
 	rng := b.rng
 	for i := range b.x {
@@ -97,12 +97,14 @@ func baselineVolatility(b *baseline[float64], ys []float64) (logLikelihood float
 	return logLikelihood
 }
 
-type planar struct{ x, y, vx, vy float64 }
+// Planar is the state of the tracking baseline.
+type Planar struct{ x, y, vx, vy float64 }
 
-func baselineTracking(b *baseline[planar], ys [][2]float64) (logLikelihood float64) {
+// BaselineTracking filters a record of the Tracking model from the start.
+func BaselineTracking(b *Baseline[Planar], ys [][2]float64) (logLikelihood float64) {
 	rng := b.rng
 	for i := range b.x {
-		b.x[i] = planar{rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64()}
+		b.x[i] = Planar{rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64(), rng.NormFloat64()}
 	}
 	for _, y := range ys {
 		top := math.Inf(-1)
@@ -121,22 +123,22 @@ func baselineTracking(b *baseline[planar], ys [][2]float64) (logLikelihood float
 			}
 		}
 		var total float64
-		var m planar
+		var m Planar
 		for i, l := range w {
 			v, p := math.Exp(l-top), &xs[i]
 			w[i] = v
 			total += v
-			m = planar{m.x + v*p.x, m.y + v*p.y, m.vx + v*p.vx, m.vy + v*p.vy}
+			m = Planar{m.x + v*p.x, m.y + v*p.y, m.vx + v*p.vx, m.vy + v*p.vy}
 		}
-		b.mean = planar{m.x / total, m.y / total, m.vx / total, m.vy / total}
+		b.mean = Planar{m.x / total, m.y / total, m.vx / total, m.vy / total}
 		b.resample(total)
 		logLikelihood += top + math.Log(total/float64(len(w))) - 2*halfLog2Pi
 	}
 	return logLikelihood
 }
 
-// mergeSystematic resamples normalised weights by the plain merge loop.
-func mergeSystematic(dst []int32, w []float64, rng *rand.Rand) {
+// MergeSystematic resamples normalised weights by the plain merge loop.
+func MergeSystematic(dst []int32, w []float64, rng *rand.Rand) {
 	step := 1 / float64(len(dst))
 	u, sum, j := rng.Float64()*step, w[0], 0
 	for i := range dst {
@@ -149,8 +151,8 @@ func mergeSystematic(dst []int32, w []float64, rng *rand.Rand) {
 	}
 }
 
-// mergeMultinomial merges the weights with points that exponential spacings leave sorted.
-func mergeMultinomial(dst []int32, w, points []float64, rng *rand.Rand) {
+// MergeMultinomial merges the weights with points that exponential spacings leave sorted.
+func MergeMultinomial(dst []int32, w, points []float64, rng *rand.Rand) {
 	total := 0.0
 	for i := range points {
 		total += rng.ExpFloat64()

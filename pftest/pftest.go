@@ -1,0 +1,185 @@
+// Package pftest checks a model for the mistakes that make a filter quietly
+// wrong, and simulates records from it.
+package pftest
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+	"slices"
+
+	"github.com/pf/pf"
+)
+
+const (
+	crowd      = 64 // states on which each method is tried at each reading
+	maxTicks   = 50
+	deepChecks = 3 // readings at which samplers are tested
+)
+
+// Check tries m on the first 50 readings of a record, which should be typical
+// ones. It returns an error that names each fault it finds, or nil:
+//
+//   - a method changes its state or reading, or returns memory that it later overwrites
+//   - it draws from a generator other than the one given, or keeps state between calls
+//   - it returns NaN, or panics
+//   - a batch method disagrees with the plain one
+//   - a saturation probability, a density or an innovation disagrees with the
+//     model's own sampler or likelihood
+//   - an optional method has the wrong signature or receiver, so the filter would miss it
+//
+// The seeds are fixed. Samplers are judged by 10,000 draws, at a level that
+// faults a right model less than once in a thousand, so an error of a few
+// percent can pass. Times count from 0, or from the record's first time if that
+// is negative or over a million.
+//
+// Use it in a test:
+//
+//	if err := pftest.Check(model, pf.Record[float64]{Readings: ys}); err != nil {
+//		t.Fatal(err)
+//	}
+func Check[S, O any](m pf.Model[S, O], record pf.Record[O]) (err error) {
+	switch {
+	case m == nil:
+		return errors.New("pftest: the model is nil")
+	case len(record.Readings) == 0:
+		return errors.New("pftest: the record is empty: give typical readings, or Simulate some")
+	case record.Times != nil && (len(record.Times) != len(record.Readings) || !slices.IsSorted(record.Times) || slices.ContainsFunc(record.Times, math.IsNaN)):
+		return errors.New("pftest: the record's times must be in order, and one for each reading")
+	}
+	c := &checker[S, O]{model: m, rng: pf.NewRand(1), faulted: map[string]bool{}}
+	defer func() {
+		if v := recover(); v != nil {
+			c.fault(c.method, "panics: %v", v)
+		}
+		err = errors.Join(c.faults...)
+	}()
+	c.signatures()
+	c.walk(record)
+	return nil
+}
+
+// checker follows a record with a small filter, so that the model is asked about likely states.
+type checker[S, O any] struct {
+	model pf.Model[S, O]
+	rng   *pf.Rand
+	tick  pf.Tick
+
+	method  string // the one being called
+	faults  []error
+	faulted map[string]bool
+}
+
+// fault records the first fault of each method.
+func (c *checker[S, O]) fault(method, format string, args ...any) {
+	if !c.faulted[method] {
+		c.faulted[method] = true
+		c.faults = append(c.faults, fmt.Errorf("pftest: at step %d, %s %s", c.tick.Index, method, fmt.Sprintf(format, args...)))
+	}
+}
+
+// signatures looks for methods that have an optional method's name and do not count as it.
+func (c *checker[S, O]) signatures() {
+	t := reflect.TypeOf(c.model)
+	for _, optional := range []reflect.Type{
+		reflect.TypeFor[pf.BatchTransition[S]](), reflect.TypeFor[pf.BatchLikelihood[S, O]](),
+		reflect.TypeFor[pf.TickChecker](), reflect.TypeFor[pf.ReadingChecker[O]](),
+	} {
+		want := optional.Method(0)
+		_, named := t.MethodByName(want.Name)
+		_, onPointer := reflect.PointerTo(t).MethodByName(want.Name)
+		switch {
+		case named && !t.Implements(optional):
+			c.fault(want.Name, "is ignored by the filter: its type must be %v", want.Type)
+		case !named && onPointer:
+			c.fault(want.Name, "is ignored by the filter: it has a pointer receiver, so pass the model as a pointer")
+		}
+	}
+}
+
+func (c *checker[S, O]) walk(record pf.Record[O]) {
+	if t := record.Times; t != nil && (t[0] < 0 || t[0] > 1e6) {
+		c.tick.Time = t[0]
+	}
+	states := make([]S, crowd)
+	for i := range states {
+		states[i] = c.sample("Initial", nil, c.model.Initial)
+	}
+	n := min(len(record.Readings), maxTicks)
+	for i, y := range record.Readings[:n] {
+		next := pf.Tick{Index: c.tick.Index + 1, Time: c.tick.Time + 1, Dt: 1}
+		if record.Times != nil {
+			next.Time, next.Dt = record.Times[i], record.Times[i]-c.tick.Time
+		}
+		seen := record.Missing == nil || !record.Missing(y)
+		deep := (i+1)*deepChecks/n > i*deepChecks/n
+		if !c.accepts(next, y, seen) {
+			return
+		}
+		if next.Dt > 0 {
+			c.tick = next
+			states = c.move(states, y, seen, deep)
+		}
+		if seen && len(c.faults) == 0 {
+			states = c.score(states, y, deep)
+		}
+		if len(c.faults) > 0 { // what follows would only echo it
+			return
+		}
+	}
+}
+
+func (c *checker[S, O]) accepts(t pf.Tick, y O, seen bool) bool {
+	if m, ok := c.model.(pf.TickChecker); ok && t.Dt > 0 {
+		c.method = "CheckTick"
+		if err := m.CheckTick(t); err != nil {
+			c.fault(c.method, "refuses the record: %v", err)
+		}
+	}
+	if m, ok := c.model.(pf.ReadingChecker[O]); ok && seen {
+		c.method = "CheckReading"
+		if err := m.CheckReading(y); err != nil {
+			c.fault(c.method, "refuses the record: %v", err)
+		}
+	}
+	return !c.faulted["CheckTick"] && !c.faulted["CheckReading"]
+}
+
+// call makes a call twice, with the same random stream, and checks that it
+// leaves its inputs alone and repeats itself. It returns the result's numbers.
+func call[T, S, O any](c *checker[S, O], method string, inputs []any, f func(*pf.Rand) T) (T, []float64) {
+	c.method = method
+	before, seed := numbers(inputs), c.rng.Uint64()
+	result := f(pf.NewRand(seed))
+	first := numbers(result)
+	switch {
+	case !identical(before, numbers(inputs)):
+		c.fault(method, "changes its parent state or its reading, which are read-only: work on a copy")
+	case !identical(first, numbers(f(pf.NewRand(seed)))):
+		c.fault(method, "gives different results from the same input: it draws from a generator other than the one given, or keeps state between calls")
+	default:
+		if f(pf.NewRand(seed + 1)); !identical(first, numbers(result)) {
+			c.fault(method, "returns memory that its next call overwrites: return a new value each time")
+		}
+	}
+	return result, first
+}
+
+// sample is call for a method that draws a state.
+func (c *checker[S, O]) sample(method string, inputs []any, f func(*pf.Rand) S) S {
+	x, values := call(c, method, inputs, f)
+	if slices.ContainsFunc(values, math.IsNaN) {
+		c.fault(method, "returns a state with a NaN: %+v", x)
+	}
+	return x
+}
+
+// value is call for a method that returns a number, which may be −Inf.
+func (c *checker[S, O]) value(method string, inputs []any, f func() float64) float64 {
+	v, _ := call(c, method, inputs, func(*pf.Rand) float64 { return f() })
+	if !(v < math.Inf(1)) {
+		c.fault(method, "returns %v for %+v", v, inputs)
+	}
+	return v
+}
