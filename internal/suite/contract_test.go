@@ -1,0 +1,318 @@
+package suite
+
+import (
+	"fmt"
+	"math"
+	"runtime"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/pf/pf"
+	. "github.com/pf/pf/internal/check"
+	"github.com/pf/pf/internal/kernel"
+	"github.com/pf/pf/internal/testbed"
+	"github.com/pf/pf/pftest"
+)
+
+var inf, nan = math.Inf(1), math.NaN()
+
+type (
+	strategy = pf.Strategy[float64, float64]
+	filter   = pf.Filter[float64, float64]
+)
+
+// versatile is a linear model that every strategy can run. For the saturated
+// filter, "saturation" is noise above zero, so the Kalman filter stays exact.
+// Its LogLikelihood and Transition call trap, if that is set.
+type versatile struct {
+	*testbed.Linear
+	trap func()
+}
+
+func newVersatile() *versatile { return &versatile{Linear: testbed.OU(2)} }
+
+func (m *versatile) Transition(rng *pf.Rand, t pf.Tick, x float64) float64 {
+	if m.trap != nil {
+		m.trap()
+	}
+	return m.Linear.Transition(rng, t, x)
+}
+
+func (m *versatile) LogLikelihood(t pf.Tick, x, y float64) float64 {
+	if m.trap != nil {
+		m.trap()
+	}
+	return m.Linear.LogLikelihood(t, x, y)
+}
+
+func (*versatile) SaturationProb(pf.Tick, float64) float64 { return 0.5 }
+
+func (m *versatile) AtBound(rng *pf.Rand, _ pf.Tick, x float64) float64 {
+	return m.A*x + math.Sqrt(m.Q)*math.Abs(rng.NormFloat64())
+}
+
+func (m *versatile) BelowBound(rng *pf.Rand, t pf.Tick, x float64) float64 {
+	return 2*m.A*x - m.AtBound(rng, t, x)
+}
+
+func (m *versatile) BoundResidual(_ pf.Tick, x, y float64) float64 { return (y - m.H*m.A*x) / 6 }
+
+func gentle(z float64) float64 { return 0.4 * math.Tanh(z) }
+
+func strategiesOf(m *versatile) map[string]strategy {
+	return map[string]strategy{
+		"bootstrap": pf.NewBootstrap(m),
+		"guided":    pf.NewGuided(m),
+		"auxiliary": pf.NewAuxiliary(m),
+		"original":  pf.NewSaturated(m, pf.SaturatedConfig{Original: true, Detection: gentle}),
+		"improved":  pf.NewSaturated(m, pf.SaturatedConfig{}),
+		"feedback":  pf.NewFeedback(m, pf.FeedbackConfig{}),
+	}
+}
+
+var _, readings = pftest.Simulate(testbed.OU(2), 7, 100)
+
+// several fills two blocks and part of a third.
+const several = 2*kernel.BlockSize + 77
+
+var options = map[string]func(*pf.Config){
+	"none":        func(*pf.Config) {},
+	"stratified":  func(c *pf.Config) { c.Resampler = pf.Stratified{} },
+	"multinomial": func(c *pf.Config) { c.Resampler = pf.Multinomial{} },
+	"residual":    func(c *pf.Config) { c.Resampler = pf.Residual{} },
+	"always":      func(c *pf.Config) { c.ResampleWhen = pf.Always{} },
+	"never":       func(c *pf.Config) { c.ResampleWhen = pf.Never{} },
+	"uniform":     func(c *pf.Config) { c.Mixing = pf.UniformMixing{} },
+	"ring":        func(c *pf.Config) { c.Mixing = pf.RingMixing{} },
+	"floor":       func(c *pf.Config) { c.Weighting = pf.Floor(1e-12) },
+	"robust":      func(c *pf.Config) { c.Robust = &pf.Robust{Gamma: 0.1, MaxRedraws: 2} },
+	"regularize":  func(c *pf.Config) { c.Regularize = &pf.Regularize{} },
+	"kld":         func(c *pf.Config) { c.KLD = &pf.KLD{Min: 2500, Max: 6000, BinSize: []float64{0.008}} },
+	"lag":         func(c *pf.Config) { c.ErrorLag = 2 },
+}
+
+// eachSetup runs f for every strategy, with every option that it accepts.
+func eachSetup(t *testing.T, f func(t *testing.T, m *versatile, build func(workers int) *filter)) {
+	for name := range strategiesOf(nil) {
+		for option, set := range options {
+			m, c := newVersatile(), pf.Config{Particles: several, Seed: 5}
+			set(&c)
+			s := strategiesOf(m)[name]
+			if Err(pf.NewWith(s, c)) != nil || testing.Short() && name != "bootstrap" && option != "none" {
+				continue
+			}
+			t.Run(name+"/"+option, func(t *testing.T) {
+				f(t, m, func(workers int) *filter {
+					c.Workers = workers
+					return Must(pf.NewWith(s, c))
+				})
+			})
+		}
+	}
+}
+
+// exercise makes calls of every kind, and returns what they reported.
+func exercise(f *filter, ys []float64) (reports []pf.Report) {
+	for _, y := range ys {
+		reports = append(reports, Must(f.Step(y)))
+	}
+	Must(0, f.Predict())
+	return append(reports, Must(f.Update(1)), Must(f.Step(2)))
+}
+
+func TestOneSeedOneAnswer(t *testing.T) {
+	eachSetup(t, func(t *testing.T, _ *versatile, build func(int) *filter) {
+		first := build(1)
+		want := exercise(first, readings[:5])
+		for _, workers := range []int{0, 2, 8} {
+			f := build(workers)
+			if !slices.Equal(exercise(f, readings[:5]), want) || Bits(f) != Bits(first) || pf.Mean(f.Particles()) != pf.Mean(first.Particles()) {
+				t.Errorf("%d workers give another answer than one", workers)
+			}
+		}
+	})
+}
+
+func TestAStepIsATransaction(t *testing.T) {
+	eachSetup(t, func(t *testing.T, m *versatile, build func(int) *filter) {
+		clean := Steps(build(1), readings[:3]...)
+		mean := pf.Mean(clean.Particles())
+		want := exercise(clean, readings[3:5])
+		for _, workers := range []int{1, 3} {
+			f := Steps(build(workers), readings[:3]...)
+			held := f.Particles().Weights()
+			weights := slices.Clone(held)
+			if Err(f.Step(nan)) == nil || Err(f.Update(nan)) == nil || Err(f.StepAt(-1, 0)) == nil {
+				t.Fatal("bad input was taken")
+			}
+			for _, call := range []func(){func() { _, _ = f.Step(1) }, func() { _ = f.Predict() }, func() { _, _ = f.Forecast(2) }} {
+				var calls atomic.Int64
+				m.trap = func() {
+					if calls.Add(1) == 2400 { // when a block is done
+						panic("sprung")
+					}
+				}
+				if got := Panic(call); got != "sprung" {
+					t.Fatalf("the caller got the panic %v", got)
+				}
+				m.trap = nil
+			}
+			if !slices.Equal(held, weights) || !slices.Equal(f.Particles().Weights(), weights) || pf.Mean(f.Particles()) != mean {
+				t.Error("the weights have changed")
+			}
+			if !slices.Equal(exercise(f, readings[3:5]), want) || Bits(f) != Bits(clean) {
+				t.Errorf("with %d workers, the filter carries on differently", workers)
+			}
+		}
+	})
+}
+
+func TestReadingEstimatesChangesNothing(t *testing.T) {
+	eachSetup(t, func(t *testing.T, _ *versatile, build func(int) *filter) {
+		f := build(1)
+		for _, y := range readings[:6] {
+			Must(f.Step(y))
+			f.Particles().Weights()
+			f.Snapshot()
+			Must(f.Forecast(1))
+		}
+		if Bits(f) != Bits(Steps(build(1), readings[:6]...)) {
+			t.Error("the filter that was looked at differs")
+		}
+	})
+}
+
+func TestASteadyStepAllocatesNothing(t *testing.T) {
+	eachSetup(t, func(t *testing.T, _ *versatile, build func(int) *filter) {
+		f := Steps(build(1), readings[:12]...)
+		if allocs := testing.AllocsPerRun(5, func() {
+			Steps(f, 3, -3)
+			Must(0, f.Predict())
+			Must(f.Update(0))
+			pf.Mean(f.Particles())
+		}); allocs > 0 {
+			t.Errorf("%v allocations", allocs)
+		}
+	})
+}
+
+// The mean's standard error is at most 2·sd/√N here, and 4·sd/√N with no
+// resampling; the log-likelihood's is at most 3/√N.
+func TestEveryPairOfOptionsWorksOrIsRefused(t *testing.T) {
+	Heavy(t)
+	m, ys := newVersatile(), readings[:4]
+	want, worked := m.Exact(ys)[len(ys)-1], 0
+	for name, s := range strategiesOf(m) {
+		for a, setA := range options {
+			for b, setB := range options {
+				if a >= b {
+					continue
+				}
+				c := pf.Config{Particles: 2500}
+				setA(&c)
+				setB(&c)
+				f, err := pf.NewWith(s, c)
+				if err != nil {
+					Fails(t, err, "Config.")
+					continue
+				}
+				what := strings.Join([]string{name, a, b}, ", ")
+				Steps(f, ys...)
+				Near(t, what+": the mean", pf.Mean(f.Particles()), want.Mean, Sigmas*2*math.Sqrt(want.Var/f.Particles().ESS()))
+				Near(t, what+": the log-likelihood", f.LogLikelihood(), want.LogLikelihood, Sigmas*3/50)
+				worked++
+			}
+		}
+	}
+	if worked < 350 {
+		t.Errorf("only %d pairs were accepted", worked)
+	}
+}
+
+func TestWeightedStrategiesAreUnbiased(t *testing.T) {
+	Heavy(t)
+	m, ys := newVersatile(), readings[:5]
+	want := m.Exact(ys)[len(ys)-1]
+	all := strategiesOf(m)
+	all["auxiliary alone"] = pf.NewAuxiliary(struct {
+		pf.AuxiliaryModel[float64, float64]
+	}{m})
+	for name, s := range all {
+		for _, mixing := range []pf.Mixing{nil, pf.UniformMixing{}, pf.RingMixing{}, Must(pf.NewMatrixMixing(lopsided(7)))} {
+			f := Must(pf.NewWith(s, pf.Config{Particles: 7, Mixing: mixing}))
+			if f.EvidenceBias() != "" {
+				continue
+			}
+			evidence, moment := make([]float64, 4000), make([]float64, 4000)
+			for seed := range evidence {
+				OK(t, f.Reset(s, uint64(seed)))
+				evidence[seed] = math.Exp(Steps(f, ys...).LogLikelihood() - want.LogLikelihood)
+				moment[seed] = evidence[seed] * pf.Mean(f.Particles())
+			}
+			Mean(t, fmt.Sprintf("%s, %T: the evidence over the exact one", name, mixing), evidence, 1)
+			Mean(t, fmt.Sprintf("%s, %T: that times the mean", name, mixing), moment, want.Mean)
+		}
+	}
+}
+
+func TestAFullyAdaptedAuxiliaryFilterHasEqualWeights(t *testing.T) {
+	f := Must(pf.NewWith(pf.NewAuxiliary(testbed.OU(0.01)), pf.Config{Particles: 100, ResampleWhen: pf.Always{}}))
+	Near(t, "the ESS", Must(Steps(f, 1, 2).Step(0)).ESS, 100, 1e-6)
+}
+
+func TestNoGoroutineOutlivesACall(t *testing.T) {
+	before := runtime.NumGoroutine()
+	m := newVersatile()
+	f := Steps(Must(pf.New(m, pf.Config{Particles: 10 * kernel.BlockSize, Workers: 8})), readings[:5]...)
+	m.trap = runtime.Goexit // as t.Fatal would, in a model
+	exited := make(chan bool)
+	go func() {
+		defer close(exited)
+		_, _ = f.Step(0)
+		exited <- false
+	}()
+	if _, returned := <-exited; returned {
+		t.Error("the step returned although the model exited")
+	}
+	for tries := 0; runtime.NumGoroutine() > before; tries++ { // one that has signed off may not have gone yet
+		if time.Sleep(time.Millisecond); tries == 5000 {
+			t.Fatalf("%d goroutines, and %d before", runtime.NumGoroutine(), before)
+		}
+	}
+	m.trap = nil
+	Must(f.Step(0))
+}
+
+func TestWorkersRunTheModelAtOnce(t *testing.T) {
+	m, inside, both := newVersatile(), new(atomic.Int32), make(chan struct{})
+	f := Must(pf.New(m, pf.Config{Particles: several, Workers: 2}))
+	m.trap = func() {
+		switch inside.Add(1) {
+		case 1:
+			<-both // a test that hangs here has only one worker
+		case 2:
+			close(both)
+		}
+	}
+	OK(t, f.Predict())
+}
+
+func TestAModelMayNotCallItsFilter(t *testing.T) {
+	m := newVersatile()
+	f := Must(pf.New(m, pf.Config{Particles: 1}))
+	m.trap = func() { Fails(t, f.Predict(), "middle of a call") }
+	Must(f.Step(0))
+}
+
+func TestMemoryForEachParticle(t *testing.T) {
+	const n = 200_000
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	f := Steps(Must(pf.New(testbed.OU(2), pf.Config{Particles: n, ResampleWhen: pf.Always{}})), 1, 2)
+	f.Particles().Weights()
+	runtime.ReadMemStats(&after)
+	AtMost(t, "all the bytes allocated, for each particle", float64(after.TotalAlloc-before.TotalAlloc)/n, 48)
+}
