@@ -174,16 +174,22 @@ func (c *checker[S, O]) saturated(m pf.SaturatedModel[S, O], parents []S, y O, d
 // mixture checks that q·AtBound + (1−q)·BelowBound is the transition from x.
 func (c *checker[S, O]) mixture(m pf.SaturatedModel[S, O], x S) {
 	q, plain := m.SaturationProb(c.tick, x), c.many("Transition", c.transition(x))
-	c.method = "AtBound"
-	if bound := numbers(m.AtBound(c.rng, c.tick, x)); identical(bound, numbers(m.AtBound(c.rng, c.tick, x))) && !hasTies(plain, bound) {
-		hits := 0.0
-		for _, next := range plain {
-			if slices.EqualFunc(next, bound, near) {
-				hits++
+	if q > 0 && q < 1 {
+		c.method = "AtBound"
+		bound := numbers(m.AtBound(c.rng, c.tick, x))
+		hits := func(sample [][]float64) (count float64) {
+			for _, next := range sample {
+				if slices.EqualFunc(next, bound, near) {
+					count++
+				}
 			}
+			return count
 		}
-		if surprising(hits-q*draws, q*(1-q)*draws) {
-			c.fault("SaturationProb", "is %.3g from the state %+v, but Transition reaches AtBound's state in a share %.3g of draws", q, x, hits/draws)
+		// If the bound is one state, and only saturation leads there, q can be counted.
+		if hits(c.many("AtBound", func(rng *pf.Rand) S { return m.AtBound(rng, c.tick, x) })) == draws &&
+			hits(c.many("BelowBound", func(rng *pf.Rand) S { return m.BelowBound(rng, c.tick, x) })) == 0 &&
+			surprising(hits(plain)-q*draws, q*(1-q)*draws) {
+			c.fault("SaturationProb", "is %.3g from the state %+v, but Transition reaches the bound in a share %.3g of draws", q, x, hits(plain)/draws)
 			return
 		}
 	}

@@ -31,8 +31,8 @@ const (
 //
 // The seeds are fixed. Samplers are judged by 10,000 draws, at a level that
 // faults a right model less than once in a thousand, so an error of a few
-// percent can pass. Times count from 0, or from the record's first time if that
-// is negative or over a million.
+// percent can pass. If the record has times, the initial state stands one gap
+// before the first of them, or at it if that is 0.
 //
 // Use it in a test:
 //
@@ -99,8 +99,10 @@ func (c *checker[S, O]) signatures() {
 }
 
 func (c *checker[S, O]) walk(record pf.Record[O]) {
-	if t := record.Times; t != nil && (t[0] < 0 || t[0] > 1e6) {
-		c.tick.Time = t[0]
+	if t := slices.Compact(slices.Clone(record.Times)); t != nil && t[0] != 0 {
+		if c.tick.Time = t[0] - 1; len(t) > 1 {
+			c.tick.Time = t[0] - (t[1] - t[0])
+		}
 	}
 	states := make([]S, crowd)
 	for i := range states {

@@ -94,14 +94,6 @@ func normalised[T any](rng *pf.Rand, of law[T]) bool {
 	return true
 }
 
-// hasTies reports whether a sample repeats a value other than the one given,
-// as a discrete state does. It might then land on that one without saturating.
-func hasTies(sample [][]float64, except []float64) bool {
-	rest := slices.DeleteFunc(slices.Clone(sample), func(x []float64) bool { return slices.EqualFunc(x, except, near) })
-	slices.SortFunc(rest, slices.Compare)
-	return len(slices.CompactFunc(slices.Clone(rest), identical)) < len(rest)
-}
-
 // differ compares two samples of lists of numbers, in their lengths, their
 // first 64 places, and the sums and differences of pairs among the first 8.
 // It says in what they differ, or returns "".

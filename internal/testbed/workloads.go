@@ -93,6 +93,10 @@ func (v *Volatility) LogLikelihood(_ pf.Tick, x, y float64) float64 {
 	return -halfLog2Pi - 0.5*(x+y*y*math.Exp(-x))
 }
 
+func (v *Volatility) LogTransition(_ pf.Tick, x, next float64) float64 {
+	return LogNormal(next-v.Mu-v.Rho*(x-v.Mu), v.Sigma)
+}
+
 func (v *Volatility) Observe(rng *pf.Rand, _ pf.Tick, x float64) float64 {
 	return math.Exp(x/2) * rng.NormFloat64()
 }
