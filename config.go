@@ -120,7 +120,7 @@ func (c *Config) neverResamples() bool {
 func (c *Config) bias() string {
 	switch {
 	case c.Robust != nil:
-		return "the robust loop's redraws raise it"
+		return "the robust loop keeps only its luckier predictions"
 	case c.Weighting != nil:
 		return "the weighting is not Bayes' rule"
 	case c.Regularize != nil:

@@ -64,7 +64,7 @@ func (f *Feedback[S, O]) Plan(Config) (Plan[S, O], error) {
 	run.model = f.model
 	p := Plan[S, O]{
 		Name: "feedback", Model: f.model, Start: run.start, Correct: run.correct,
-		Bias: "the feedback filter approximates it as Gaussian",
+		Bias: "the feedback filter treats the predicted innovation as Gaussian",
 	}
 	switch c := f.config; {
 	case !(c.Step >= 0 && c.Step <= 1):

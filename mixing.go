@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/pf/pf/internal/kernel"
@@ -63,17 +64,52 @@ func (r RingMixing) Mix(parents []int32, dst, logWeights []float64, rng *Rand) e
 		return fmt.Errorf("pf: %w", err)
 	}
 	n, radius := len(logWeights), max(r.Radius, 1)
-	rng.scratch = linalg.Zeros(rng.scratch, 2*radius+1)
-	terms, logAlpha := rng.scratch, -math.Log(float64(2*radius+1))
+	width, logAlpha := 2*radius+1, -math.Log(float64(2*radius+1))
+	place := func(k int) int { // of the ring, unrolled from −radius
+		if k -= radius; k < 0 || k >= n {
+			k = (k%n + n) % n
+		}
+		return k
+	}
+	rng.scratch = linalg.Zeros(rng.scratch, n+2*width)
+	ring, terms := rng.scratch[:n+2*radius], rng.scratch[n+width:]
+	for k := range ring {
+		ring[k] = logWeights[place(k)]
+	}
+	top, _ := kernel.Top(ring)
+	kernel.ExpSum(ring, ring, top)
 	for i := range parents {
-		first := ((i-radius)%n + n) % n
-		for k := 0; k < len(terms); {
-			k += copy(terms[k:], logWeights[(first+k)%n:])
+		dst[i] = floats.Sum(ring[i:][:width])
+		parents[i] = int32(place(i + pick(ring[i:][:width], rng.Float64()*dst[i])))
+	}
+	kernel.Log(dst, dst)
+	for i := range dst {
+		if dst[i] > -600 {
+			dst[i] += top + logAlpha
+			continue
+		}
+		// The whole neighbourhood has underflowed, so weigh it on its own.
+		for k := range terms {
+			terms[k] = logWeights[place(i+k)]
 		}
 		k, logSum := drawTerm(terms, rng)
-		parents[i], dst[i] = int32((first+k)%n), logSum+logAlpha
+		parents[i], dst[i] = int32(place(i+k)), logSum+logAlpha
 	}
 	return nil
+}
+
+// pick returns the first k at which the running sum of w exceeds u, for u below the total.
+func pick(w []float64, u float64) (k int) {
+	sum := 0.0
+	for _, wk := range w[:len(w)-1] {
+		if sum += wk; sum <= u {
+			k++
+		}
+	}
+	for k > 0 && w[k] == 0 { // rounding can leave u above every sum
+		k--
+	}
+	return k
 }
 
 // drawTerm draws k with probability ∝ exp(terms[k]), and returns the logarithm
@@ -81,15 +117,7 @@ func (r RingMixing) Mix(parents []int32, dst, logWeights []float64, rng *Rand) e
 func drawTerm(terms []float64, rng *Rand) (k int, logSum float64) {
 	top, _ := kernel.Top(terms)
 	sum, _ := kernel.ExpSum(terms, terms, top)
-	u := rng.Float64() * sum
-	for j, w := range terms {
-		if w > 0 {
-			if k, u = j, u-w; u < 0 {
-				break
-			}
-		}
-	}
-	return k, top + math.Log(sum)
+	return pick(terms, rng.Float64()*sum), top + math.Log(sum)
 }
 
 const maxMatrixMixing = 4096

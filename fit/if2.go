@@ -17,7 +17,7 @@ type IF2Config struct {
 	// Iterations is the number of passes over the record. 0 means 100.
 	Iterations int
 	// Cooling is the size of the last pass's perturbations, as a share in
-	// (0, 1] of the first's. Those add up to each parameter's Spread. 0 means 0.1.
+	// (0, 1] of the first's. Those add up to each parameter's Spread. 0 means 0.02.
 	Cooling float64
 	// Seed fixes every draw.
 	Seed uint64
@@ -50,14 +50,14 @@ func IF2[S, O any](ctx context.Context, p Problem[S, O], c IF2Config) (*Estimate
 	if err != nil {
 		return nil, err
 	}
-	c.Iterations, c.Cooling = cmp.Or(c.Iterations, 100), cmp.Or(c.Cooling, 0.1)
+	c.Iterations, c.Cooling = cmp.Or(c.Iterations, 100), cmp.Or(c.Cooling, 0.02)
 	switch {
 	case p.Model == nil:
 		return nil, errors.New("fit: IF2 runs the bootstrap filter: set Problem.Model in place of Strategy")
 	case c.Iterations < 0:
 		return nil, fmt.Errorf("fit: IF2Config.Iterations is %d: set it to 0 (for 100) or more", c.Iterations)
 	case !(c.Cooling > 0 && c.Cooling <= 1):
-		return nil, fmt.Errorf("fit: IF2Config.Cooling is %v: set it in (0, 1], or to 0 for 0.1", c.Cooling)
+		return nil, fmt.Errorf("fit: IF2Config.Cooling is %v: set it in (0, 1], or to 0 for 0.02", c.Cooling)
 	case p.Filter.KLD != nil || p.Filter.Regularize != nil:
 		return nil, errors.New("fit: IF2 adds parameters to the state, which Filter.KLD and Filter.Regularize would not see: unset them")
 	}

@@ -64,6 +64,7 @@ func Check[S, O any](m pf.Model[S, O], record pf.Record[O]) (err error) {
 type checker[S, O any] struct {
 	model pf.Model[S, O]
 	rng   *pf.Rand
+	lent  pf.Rand // one for all calls, as in a filter, so that keeping its Normals shows
 	tick  pf.Tick
 
 	method  string // the one being called
@@ -153,15 +154,19 @@ func (c *checker[S, O]) accepts(t pf.Tick, y O, seen bool) bool {
 func call[T, S, O any](c *checker[S, O], method string, inputs []any, f func(*pf.Rand) T) (T, []float64) {
 	c.method = method
 	before, seed := numbers(inputs), c.rng.Uint64()
-	result := f(pf.NewRand(seed))
+	from := func(seed uint64) T {
+		c.lent.Seed(seed)
+		return f(&c.lent)
+	}
+	result := from(seed)
 	first := numbers(result)
 	switch {
 	case !identical(before, numbers(inputs)):
 		c.fault(method, "changes its parent state or its reading, which are read-only: work on a copy")
-	case !identical(first, numbers(f(pf.NewRand(seed)))):
+	case !identical(first, numbers(from(seed))):
 		c.fault(method, "gives different results from the same input: it draws from a generator other than the one given, or keeps state between calls")
 	default:
-		if f(pf.NewRand(seed + 1)); !identical(first, numbers(result)) {
+		if from(seed + 1); !identical(first, numbers(result)) {
 			c.fault(method, "returns memory that its next call overwrites: return a new value each time")
 		}
 	}

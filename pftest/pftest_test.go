@@ -159,6 +159,7 @@ func TestBrokenModelsAreNamed(t *testing.T) {
 		{list(func(_ *pf.Rand, _ pf.Tick, x []float64) []float64 { return []float64{math.Log(x[0])} }), "Transition returns a state with a NaN"},
 		{given(Funcs[int, float64]{Score: func(pf.Tick, int, float64) float64 { return math.NaN() }}), "LogLikelihood returns NaN"},
 		{list(func(_ *pf.Rand, _ pf.Tick, x []float64) []float64 { return x[:2:2] }), "Transition panics"},
+		{list(func(rng *pf.Rand, _ pf.Tick, _ []float64) []float64 { return rng.Normals(1) }), "next call overwrites"},
 		{faulty("noise"), "TransitionBatch disagrees"},
 		{faulty("index"), "TransitionBatch disagrees"},
 		{faulty("tail"), "TransitionBatch leaves a NaN"},

@@ -94,7 +94,7 @@ type Eigen struct {
 
 // Factorize decomposes the n×n matrix a. It fails if a is not finite.
 func (e *Eigen) Factorize(a []float64, n int) (ok bool) {
-	if slices.ContainsFunc(a, func(v float64) bool { return math.IsNaN(v - v) }) { //nolint:staticcheck // v−v is NaN for ±Inf too
+	if slices.ContainsFunc(a, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }) {
 		return false
 	}
 	e.Values, e.Vectors, e.work = Zeros(e.Values, n), append(e.Vectors[:0], a...), Zeros(e.work, 3*n)

@@ -110,7 +110,7 @@ func saveZero[S any]() error {
 }
 
 func TestStatesThatCannotBeSavedAreRefused(t *testing.T) {
-	type tree struct{ children []tree }
+	type tree struct{ Children []tree }
 	Fails(t, saveZero[struct{ seen map[int]bool }](), "field seen", "MarshalBinary")
 	Fails(t, saveZero[struct{ inner [2]*float64 }](), "field inner", "MarshalBinary")
 	Fails(t, saveZero[any](), "MarshalBinary")

@@ -148,7 +148,7 @@ func TestRegularizeKeepsMeanAndCovariance(t *testing.T) {
 			z := rng.Normals(3)
 			return state{1, 6e6 + z[0], [3]float64{1e-6 * (z[0] + z[1]), 5, z[2]}}
 		},
-		Score: func(_ pf.Tick, x state, y float64) float64 { return -math.Pow(x.a-y, 2) },
+		Score: func(_ pf.Tick, x state, y float64) float64 { return -(x.a - y) * (x.a - y) },
 	}
 	f := Must(pf.New(m, pf.Config{Particles: n, ResampleWhen: pf.Always{}, Regularize: &pf.Regularize{Bandwidth: 0.6, Coordinates: []int{0, 1, 2}}}))
 	Must(f.Update(6e6 + 1))

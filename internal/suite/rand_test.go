@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	exprand "golang.org/x/exp/rand"
+	exprand "golang.org/x/exp/rand" //nolint:staticcheck // deprecated, but users still have it
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 	"pgregory.net/rapid"

@@ -50,7 +50,7 @@ func TestMeanOffspring(t *testing.T) {
 				for run := range runs {
 					counts := offspring(r, w, int(m), rng)
 					floats.Add(sums, counts)
-					squares[run] = math.Pow(counts[2048]-m*0.2, 2)
+					squares[run] = (counts[2048] - m*0.2) * (counts[2048] - m*0.2)
 				}
 				for i, sum := range sums {
 					if w[i] > 0 || sum > 0 {

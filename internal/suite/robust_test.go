@@ -61,6 +61,17 @@ func TestMixingUnderUnequalWeights(t *testing.T) {
 	}
 }
 
+func TestLocalMixingKeepsWeightsThatUnderflow(t *testing.T) {
+	logs, parents, got := []float64{0, -inf, -5000, -inf, -inf, -inf, -inf}, make([]int32, 7), make([]float64, 7)
+	for _, mixing := range []pf.Mixing{pf.RingMixing{}, Must(pf.NewMatrixMixing(circulant(7, 1, 1.0/3, 1.0/3, 1.0/3)))} {
+		OK(t, mixing.Mix(parents, got, logs, pf.NewRand(1)))
+		Near(t, "the log-weight of child 3", got[3], -5000-math.Log(3), 1e-9)
+		if parents[1] != 0 || parents[3] != 2 || got[4] != -inf {
+			t.Errorf("%T gave %v and %v", mixing, parents, got)
+		}
+	}
+}
+
 func TestWrongMixingMatrices(t *testing.T) {
 	for word, a := range map[string]mat.Matrix{
 		"nil":            nil,
