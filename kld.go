@@ -18,7 +18,9 @@ import (
 // the Kullback–Leibler distance from the binned posterior below Tolerance.
 // A cloud in one bin gets Min particles. Memory for Max is taken at the start.
 type KLD struct {
-	// Min and Max bound the number of particles. Config.Particles lies between them.
+	// Min and Max bound the number of particles. Config.Particles, the size of
+	// the initial cloud, lies between them. To keep that size until readings
+	// have narrowed the cloud, set Config.ResampleWhen to ESSBelow.
 	Min, Max int
 	// BinSize holds the grid's spacing along each coordinate of the state,
 	// numbered as for [Regularize]. 0 leaves a coordinate out.
@@ -78,7 +80,7 @@ func (s *sizer[S]) prepare(k *KLD, sample *S) error {
 	}
 	s.settings, s.access = k, state.CoordinatesOf[S]()
 	if d := s.access.Dim(sample); d != len(k.BinSize) {
-		return fmt.Errorf("BinSize has %d entries and the state, a %T, has %d float64 coordinates: give one for each", len(k.BinSize), *sample, d)
+		return fmt.Errorf("BinSize has %d entries and the state, a %T, has %d numbers in it: give one for each", len(k.BinSize), *sample, d)
 	}
 	s.bins = slices.Grow(s.bins[:0], k.Max)
 	return nil
@@ -97,7 +99,7 @@ func (s *sizer[S]) size(states []S, parents []int32) (int, error) {
 		var bin uint64
 		for j, size := range s.settings.BinSize {
 			if size > 0 {
-				cell := math.Floor(*s.access.At(&states[i], j)/size) + 0.5 // never −0
+				cell := math.Floor(s.access.Value(&states[i], j)/size) + 0.5 // never −0
 				bin = kernel.Hash(bin, math.Float64bits(cell))
 			}
 		}

@@ -20,7 +20,7 @@ import (
 func StdErr[S Vector](p *Particles[S]) (S, error) {
 	var result S
 	if p.lineage.lag == 0 {
-		return result, errors.New("pf: StdErr needs the genealogy of a filter with Config.ErrorLag set")
+		return result, errors.New("pf: StdErr needs the genealogy of a weighted filter with Config.ErrorLag set")
 	}
 	w, family := p.Weights(), p.lineage.older
 	sums := make([]float64, slices.Max(family)+1)

@@ -65,7 +65,9 @@ func (f *Filter[S, O]) Step(y O) (Report, error) {
 	return f.advance(moving|reading, after(f.cloud.tick), y)
 }
 
-// StepAt predicts to the given time, which must not be before the filter's, and updates with y.
+// StepAt predicts to the given time, which must not be before the filter's, and
+// updates with y. The filter starts at [Config.StartTime]. StepAt always makes a
+// transition, even with Dt 0; for a second reading of one instant, use Update.
 func (f *Filter[S, O]) StepAt(time float64, y O) (Report, error) {
 	return f.advance(moving|reading, at(f.cloud.tick, time), y)
 }
@@ -112,6 +114,7 @@ func (f *Filter[S, O]) Weighted() bool { return f.plan.Correct == nil }
 type Record[O any] struct {
 	Readings []O
 	// Times holds the time of each reading. Nil means one unit after another.
+	// They count on from [Config.StartTime], so set that for a clock such as Unix time.
 	Times []float64
 	// Missing, if set, tells which readings to leave out: math.IsNaN, say.
 	Missing func(y O) bool
@@ -119,7 +122,7 @@ type Record[O any] struct {
 
 // Run filters a record, yielding the report of each reading in turn; during
 // the loop's body f holds the estimate for that reading. An error is yielded
-// once and ends the run.
+// once and ends the run, so the loop must look at it.
 //
 // A missing reading is a Predict, and has LogEvidence 0. A reading at the time
 // that the filter has already reached is an Update.

@@ -115,12 +115,10 @@ func TestEvidenceIsUnbiasedWithSevenParticles(t *testing.T) {
 
 // scored returns a filter of particles 0 to n−1 that stay put. A reading lists their log-likelihoods.
 func scored(n int, c pf.Config) *pf.Filter[float64, []float64] {
-	next := -1.0
 	c.Particles = n
-	return Must(pf.New(Funcs[float64, []float64]{
-		Init:  func(*pf.Rand) float64 { next++; return next },
-		Score: func(_ pf.Tick, x float64, y []float64) float64 { return y[int(x)] },
-	}, c))
+	f := Must(pf.New(Funcs[float64, []float64]{Score: func(_ pf.Tick, x float64, y []float64) float64 { return y[int(x)] }}, c))
+	Must(0, f.SetParticles(Must(pf.NewParticles(pf.Tick{}, floats.Span(make([]float64, n), 0, float64(n-1)), nil))))
+	return f
 }
 
 func TestWeightsStayLogarithms(t *testing.T) {
@@ -422,7 +420,7 @@ func TestWrongSettings(t *testing.T) {
 		{pf.Config{KLD: kld(20, 30, 1)}, "Min"},
 		{pf.Config{KLD: kld(1, 30)}, "BinSize"},
 		{pf.Config{KLD: kld(1, 30, nan)}, "BinSize"},
-		{pf.Config{KLD: kld(1, 30, 1, 1)}, "1 float64 coordinates"},
+		{pf.Config{KLD: kld(1, 30, 1, 1)}, "1 numbers"},
 	} {
 		if c.Particles == 0 {
 			c.Particles = 10

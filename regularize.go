@@ -15,13 +15,14 @@ import (
 // resampling, x becomes m + √(1−h²)(x − m) + h·N(0, Σ), which keeps the cloud's
 // mean m and covariance Σ. It knows nothing of bounds or angles.
 //
-// The coordinates of a state are the elements of a []float64, or else the
-// float64 values in its fields and arrays, numbered in declaration order.
+// The coordinates of a state are the elements of a slice of numbers, or else
+// the integers and floats in its fields and arrays, counted from 0 in
+// declaration order. Only those of type float64 can be moved.
 type Regularize struct {
 	// Bandwidth is h, in (0, 1). 0 means (4/(N(d+2)))^(1/(d+4)) for d
 	// coordinates, up to 0.5.
 	Bandwidth float64
-	// Coordinates lists the coordinates to move. Nil means all.
+	// Coordinates lists the coordinates to move. Nil means all that can be.
 	Coordinates []int
 }
 
@@ -64,7 +65,9 @@ func (j *jitter[S]) prepare(r *Regularize, sample *S) error {
 	d, moved := access.Dim(sample), r.Coordinates
 	if moved == nil {
 		for k := range d {
-			moved = append(moved, k)
+			if access.Float(sample, k) != nil {
+				moved = append(moved, k)
+			}
 		}
 	}
 	if len(moved) == 0 {
@@ -73,6 +76,9 @@ func (j *jitter[S]) prepare(r *Regularize, sample *S) error {
 	for i, k := range moved {
 		if k < 0 || k >= d || slices.Index(moved, k) != i {
 			return fmt.Errorf("Coordinates is %v: list different numbers from 0 to %d", moved, d-1)
+		}
+		if access.Float(sample, k) == nil {
+			return fmt.Errorf("Coordinates has %d, which in a %T is not a float64: leave it out", k, *sample)
 		}
 	}
 	j.settings, j.access, j.moved, j.needed = r, access, moved, slices.Max(moved)+1
@@ -88,7 +94,7 @@ func (j *jitter[S]) measure(p *Particles[S]) error {
 			return fmt.Errorf("Config.Regularize: particle %d has fewer than %d coordinates", i, j.needed)
 		}
 		for _, k := range j.moved {
-			j.deviations = append(j.deviations, *j.access.At(&states[i], k))
+			j.deviations = append(j.deviations, *j.access.Float(&states[i], k))
 		}
 	}
 	j.mean, j.cov = linalg.Zeros(j.mean, d), linalg.Zeros(j.cov, d*d)
@@ -113,7 +119,7 @@ func (j *jitter[S]) apply(states []S, rng *Rand) {
 	z := rng.Normals(len(states) * rank)
 	for i := range states {
 		for row, k := range j.moved {
-			x := j.access.At(&states[i], k)
+			x := j.access.Float(&states[i], k)
 			step := [1]float64{j.pull * (j.mean[row] - *x)}
 			linalg.MulAdd(step[:], j.noise[row*rank:], z[i*rank:][:rank])
 			*x += step[0]

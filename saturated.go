@@ -27,10 +27,10 @@ type SaturatedModel[S, O any] interface {
 
 // SaturatedConfig holds the settings of the saturated filter.
 type SaturatedConfig struct {
-	// Detection is α. It maps the bound's residual to [−1, 1], and is positive
-	// where the reading suggests saturation. It must be safe for concurrent
-	// use. Nil is Ramp(−1, 1), which suits an upper bound and a residual in
-	// standard deviations of the sensor.
+	// Detection is α, and must be set. It maps the bound's residual to [−1, 1],
+	// and is positive where the reading suggests saturation. For a sensor with
+	// standard deviation s, start from Ramp(-3*s, 0) at an upper bound and
+	// Ramp(3*s, 0) at a lower one. It must be safe for concurrent use.
 	Detection func(z float64) float64
 	// Original selects Algorithm 3 alone, without the improved filter's
 	// discards and scaling. It does not converge if [Report.Clipped] is positive.
@@ -53,7 +53,8 @@ func Ramp(no, yes float64) func(z float64) float64 {
 
 // Saturated is the filter of Stano, Lendek and Babuška. It lets the reading
 // raise or lower the chance that a particle is sent to the bound, and corrects
-// the weights for that. It pays when saturation is rare and the sensor precise.
+// the weights for that. With very few particles, it pays at the steps that
+// saturate, if those are rare and the sensor is precise.
 type Saturated[S, O any] struct {
 	model  SaturatedModel[S, O]
 	config SaturatedConfig
@@ -67,11 +68,10 @@ func NewSaturated[S, O any](m SaturatedModel[S, O], c SaturatedConfig) *Saturate
 // Plan implements [Strategy].
 func (s *Saturated[S, O]) Plan(c Config) (Plan[S, O], error) {
 	run := &saturatedRun[S, O]{model: s.model, detection: s.config.Detection, reserve: cmp.Or(s.config.Reserve, 0.1), down: 1, up: 1}
-	if run.detection == nil {
-		run.detection = Ramp(-1, 1)
-	}
 	p := Plan[S, O]{Name: "original saturated", Model: s.model, Propose: run.propose}
 	switch {
+	case run.detection == nil:
+		return p, errors.New("pf: SaturatedConfig.Detection is nil: for a sensor with standard deviation s, try Ramp(-3*s, 0) at an upper bound or Ramp(3*s, 0) at a lower one")
 	case !(run.reserve > 0 && run.reserve < 1):
 		return p, fmt.Errorf("pf: SaturatedConfig.Reserve is %v: set it in (0, 1), or to 0 for 0.1", run.reserve)
 	case s.config.Original && s.config.Reserve != 0:

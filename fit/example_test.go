@@ -27,7 +27,7 @@ func (m drifting) LogLikelihood(_ pf.Tick, x, y float64) float64 {
 
 var drift = fit.Problem[float64, float64]{
 	Params: []fit.Param{
-		{Name: "drift", Start: 0, Prior: distuv.Normal{Sigma: 5}},
+		{Name: "drift", Start: 0, Min: math.Inf(-1), Max: math.Inf(1), Prior: distuv.Normal{Sigma: 5}},
 		{Name: "sd", Start: 2, Max: math.Inf(1), Prior: distuv.Exponential{Rate: 1}},
 	},
 	Model:  func(theta []float64) (pf.Model[float64, float64], error) { return drifting{theta[0], theta[1]}, nil },

@@ -37,8 +37,8 @@ type Param struct {
 	Name string
 	// Start is where the search begins, strictly within the bounds.
 	Start float64
-	// Min and Max are the bounds, with math.Inf for an open side. Both 0 means
-	// none, so a positive parameter needs Max: math.Inf(1).
+	// Min and Max are the bounds, with math.Inf for an open side. A positive
+	// parameter has Min 0 and Max math.Inf(1).
 	Min, Max float64
 	// Prior is the prior for PMMH, such as a distuv distribution. Nil is flat within the bounds.
 	Prior interface{ LogProb(x float64) float64 }
@@ -70,14 +70,11 @@ func (p *Problem[S, O]) check() (space, error) {
 	s := space(slices.Clone(p.Params))
 	for i := range s {
 		q := &s[i]
-		if q.Min == 0 && q.Max == 0 {
-			q.Min, q.Max = math.Inf(-1), math.Inf(1)
-		}
 		switch {
 		case q.Name == "" || slices.Index(s.names(), q.Name) != i:
 			return nil, fmt.Errorf("fit: parameter %d is named %q: give each a name of its own", i, q.Name)
 		case !(q.Min < q.Max):
-			return nil, fmt.Errorf("fit: %s has the bounds %v and %v: Min must be below Max, which may be math.Inf(1)", q.Name, q.Min, q.Max)
+			return nil, fmt.Errorf("fit: %s has the bounds %v and %v: Min must be below Max, so use math.Inf for an open side", q.Name, q.Min, q.Max)
 		case !(q.Min < q.Start && q.Start < q.Max):
 			return nil, fmt.Errorf("fit: %s starts at %v, which is not strictly within its bounds, %v and %v", q.Name, q.Start, q.Min, q.Max)
 		case !(q.Spread >= 0) || math.IsInf(q.Spread, 1):

@@ -181,7 +181,7 @@ func TestPMMHRefusesABiasedFilter(t *testing.T) {
 	with := func(s pf.Strategy[float64, float64], c pf.Config) problem {
 		c.Particles = 10
 		return problem{
-			Params: []fit.Param{{Name: "unused"}}, Record: pf.Record[float64]{Readings: []float64{2, 3}}, Filter: c,
+			Params: []fit.Param{{Name: "unused", Min: -inf, Max: inf}}, Record: pf.Record[float64]{Readings: []float64{2, 3}}, Filter: c,
 			Strategy: func([]float64) (pf.Strategy[float64, float64], error) { return s, nil },
 		}
 	}
@@ -190,8 +190,8 @@ func TestPMMHRefusesABiasedFilter(t *testing.T) {
 		"robust":    with(pf.NewBootstrap(ou), pf.Config{Robust: &pf.Robust{Gamma: 1e-4}}),
 		"weighting": with(pf.NewBootstrap(ou), pf.Config{Weighting: pf.Tempered(0.5)}),
 		"feedback":  with(pf.NewFeedback(ou, pf.FeedbackConfig{}), pf.Config{}),
-		"improved":  with(pf.NewSaturated(rare, pf.SaturatedConfig{}), pf.Config{}),
-		"clipped":   with(pf.NewSaturated(rare, pf.SaturatedConfig{Original: true}), pf.Config{}),
+		"improved":  with(pf.NewSaturated(rare, pf.SaturatedConfig{Detection: rare.Detection}), pf.Config{}),
+		"clipped":   with(pf.NewSaturated(rare, pf.SaturatedConfig{Detection: rare.Detection, Original: true}), pf.Config{}),
 	} {
 		Fails(t, Err(fit.PMMH(t.Context(), p, fit.PMMHConfig{})), word, "AllowBiased")
 		Must(fit.PMMH(t.Context(), p, fit.PMMHConfig{Iterations: 4, AllowBiased: true}))
@@ -203,7 +203,7 @@ func TestWrongProblems(t *testing.T) {
 	for word, change := range map[string]func(*problem){
 		"level starts at -1": func(p *problem) { p.Params[1].Start = -1 },
 		"level starts at 0":  func(p *problem) { p.Params[1].Start = 0 },
-		"Min must be below":  func(p *problem) { p.Params[1].Min, p.Params[1].Max = 1, 0 },
+		"Min must be below":  func(p *problem) { p.Params[1].Max = 0 },
 		"a name of its own":  func(p *problem) { p.Params[1].Name = "sensor" },
 		"Spread":             func(p *problem) { p.Params[0].Spread = -1 },
 		"Params is empty":    func(p *problem) { p.Params = nil },
@@ -230,10 +230,10 @@ func TestWrongProblems(t *testing.T) {
 	}
 	Fails(t, Err(fit.PMMH(t.Context(), nile(10, 1, 1), fit.PMMHConfig{Iterations: 2})), "Iterations")
 	Fails(t, Err(fit.IF2(t.Context(), nile(10, 1, 1), fit.IF2Config{Cooling: 2})), "Cooling")
-	hopeless := flat(func([]float64) float64 { return -inf }, fit.Param{Name: "a"})
+	hopeless := flat(func([]float64) float64 { return -inf }, fit.Param{Name: "a", Min: -inf, Max: inf})
 	Fails(t, Err(fit.PMMH(t.Context(), hopeless, fit.PMMHConfig{})), "collapsed at every parameter")
 	Fails(t, Err(fit.IF2(t.Context(), hopeless, fit.IF2Config{})), "impossible")
-	explosive := flat(func(theta []float64) float64 { return []float64{0}[int(math.Abs(theta[0]))] }, fit.Param{Name: "a"})
+	explosive := flat(func(theta []float64) float64 { return []float64{0}[int(math.Abs(theta[0]))] }, fit.Param{Name: "a", Min: -inf, Max: inf})
 	if Panic(func() { _, _ = fit.PMMH(t.Context(), explosive, fit.PMMHConfig{Workers: 2}) }) == nil {
 		t.Error("a chain's panic did not reach the caller")
 	}

@@ -14,11 +14,11 @@ type Noise interface {
 	Quantile(p float64) float64
 }
 
-// ClampConfig describes the process x' = min(Drift(x) + w, Bound(x)), or the
+// ClampConfig describes the process x' = min(Next(x) + w, Bound(x)), or the
 // same with max for a lower bound.
 type ClampConfig struct {
-	// Drift is the next state without noise or bound. Nil is x itself.
-	Drift func(t pf.Tick, x float64) float64
+	// Next is the next state without noise or bound. Nil is x itself.
+	Next func(t pf.Tick, x float64) float64
 	// Noise is the distribution of w.
 	Noise Noise
 	// Bound is C(x).
@@ -41,8 +41,8 @@ func NewClamp(c ClampConfig) (*Clamp, error) {
 	case !(c.Noise.Quantile(0.25) < c.Noise.Quantile(0.75)) || !finite(c.Noise.Quantile(0.5)):
 		return nil, errors.New("models: Noise has no spread, or its parameters are wrong: its quartiles must be finite and in order")
 	}
-	if c.Drift == nil {
-		c.Drift = func(_ pf.Tick, x float64) float64 { return x }
+	if c.Next == nil {
+		c.Next = func(_ pf.Tick, x float64) float64 { return x }
 	}
 	return &Clamp{c}, nil
 }
@@ -51,12 +51,12 @@ func NewClamp(c ClampConfig) (*Clamp, error) {
 func (m *Clamp) Bound(t pf.Tick, x float64) float64 { return m.c.Bound(t, x) }
 
 // draw returns a clamped draw whose noise lies between the quantiles lo and hi.
-func (m *Clamp) draw(rng *pf.Rand, drift, bound, lo, hi float64) float64 {
+func (m *Clamp) draw(rng *pf.Rand, free, bound, lo, hi float64) float64 {
 	p := lo + (hi-lo)*(rng.Float64()+0x1p-53)
-	if !(p >= 0) { // the drift or the bound is NaN
+	if !(p >= 0) { // Next or Bound is NaN
 		return p
 	}
-	next := drift + m.c.Noise.Quantile(max(0x1p-1022, min(p, 1-0x1p-53)))
+	next := free + m.c.Noise.Quantile(max(0x1p-1022, min(p, 1-0x1p-53)))
 	if m.c.Lower {
 		return max(next, bound)
 	}
@@ -65,12 +65,12 @@ func (m *Clamp) draw(rng *pf.Rand, drift, bound, lo, hi float64) float64 {
 
 // Transition implements [pf.Model].
 func (m *Clamp) Transition(rng *pf.Rand, t pf.Tick, x float64) float64 {
-	return m.draw(rng, m.c.Drift(t, x), m.c.Bound(t, x), 0, 1)
+	return m.draw(rng, m.c.Next(t, x), m.c.Bound(t, x), 0, 1)
 }
 
 // SaturationProb implements [pf.SaturatedModel].
 func (m *Clamp) SaturationProb(t pf.Tick, x float64) float64 {
-	room := m.c.Bound(t, x) - m.c.Drift(t, x)
+	room := m.c.Bound(t, x) - m.c.Next(t, x)
 	if m.c.Lower {
 		return m.c.Noise.CDF(room)
 	}
@@ -86,10 +86,10 @@ func (m *Clamp) AtBound(_ *pf.Rand, t pf.Tick, x float64) float64 { return m.c.B
 
 // BelowBound implements [pf.SaturatedModel]. For a lower bound the draw is above it.
 func (m *Clamp) BelowBound(rng *pf.Rand, t pf.Tick, x float64) float64 {
-	drift, bound := m.c.Drift(t, x), m.c.Bound(t, x)
-	edge := m.c.Noise.CDF(bound - drift)
+	free, bound := m.c.Next(t, x), m.c.Bound(t, x)
+	edge := m.c.Noise.CDF(bound - free)
 	if m.c.Lower {
-		return m.draw(rng, drift, bound, edge, 1)
+		return m.draw(rng, free, bound, edge, 1)
 	}
-	return m.draw(rng, drift, bound, 0, edge)
+	return m.draw(rng, free, bound, 0, edge)
 }

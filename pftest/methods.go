@@ -142,7 +142,7 @@ func (c *checker[S, O]) guided(m pf.GuidedModel[S, O], parents []S, y O, deep bo
 			c.fault("LogProposal", "is −Inf for a state that Propose drew")
 		}
 		if deep && i == 0 && (!calibrated(c.rng, c.kernel(m, x), proposal) || !normalised(c.rng, proposal)) {
-			c.fault("LogProposal", "is not the log-density of what Propose draws, or it and LogTransition drop different constants")
+			c.fault("LogProposal", "is not the log-density of what Propose draws, or it or LogTransition lacks a constant")
 		}
 	}
 }

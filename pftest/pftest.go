@@ -29,6 +29,8 @@ const (
 //     model's own sampler or likelihood
 //   - an optional method has the wrong signature or receiver, so the filter would miss it
 //
+// The likelihood itself is tested only if m is a [Simulator].
+//
 // The seeds are fixed. Samplers are judged by 10,000 draws, at a level that
 // faults a right model less than once in a thousand, so an error of a few
 // percent can pass. If the record has times, the initial state stands one gap

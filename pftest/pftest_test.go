@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/pf/pf"
 	. "github.com/pf/pf/internal/check"
 	"github.com/pf/pf/internal/papers"
@@ -32,7 +34,7 @@ func TestRightModelsPass(t *testing.T) {
 		simulated(volatility), simulated(testbed.VolatilityBatch{Volatility: volatility}),
 		simulated(testbed.Tracking{}), simulated(testbed.TrackingBatch{}), simulated(reordered{}),
 		simulated(testbed.Lindley(1, 0.1)), simulated(testbed.Rare()), simulated(testbed.Tank(1)), simulated(testbed.Tank(-1)),
-		given(testbed.Straight()), given(testbed.Curved()), given(testbed.TwoModes()), given(papers.UniformChances),
+		given(testbed.Straight()), given(testbed.Curved()), given(testbed.TwoModes()), given(papers.UniformChances), given(epidemic{0.2}),
 	} {
 		if err != nil {
 			t.Errorf("model %d: %v", i, err)
@@ -112,6 +114,28 @@ func (m linear) Observe(rng *pf.Rand, _ pf.Tick, x float64) float64 {
 	return m.H*x + m.scale("sensor", 2)*math.Sqrt(m.R)*rng.NormFloat64()
 }
 
+// epidemic counts the ill and the recovered. Its density believes in this rate of recovery, and the truth is 0.2.
+type epidemic struct{ rate float64 }
+
+func (epidemic) Initial(rng *pf.Rand) [2]int                    { return [2]int{200 + rng.IntN(100), 0} }
+func (epidemic) LogLikelihood(pf.Tick, [2]int, float64) float64 { return 0 }
+
+func (epidemic) Transition(rng *pf.Rand, _ pf.Tick, x [2]int) [2]int {
+	k := int(distuv.Binomial{N: float64(x[0]), P: 0.2, Src: rng}.Rand())
+	return [2]int{x[0] - k, x[1] + k}
+}
+
+func (m epidemic) LogTransition(_ pf.Tick, x, next [2]int) float64 {
+	if x[0]+x[1] != next[0]+next[1] {
+		return math.Inf(-1)
+	}
+	return distuv.Binomial{N: float64(x[0]), P: m.rate}.LogProb(float64(x[0] - next[0]))
+}
+
+type flatDensity struct{ testbed.Tracking }
+
+func (flatDensity) LogTransition(_ pf.Tick, _, _ [4]float64) float64 { return 0 }
+
 type wrongChance struct {
 	*testbed.Saturating
 	scale float64
@@ -168,6 +192,8 @@ func TestBrokenModelsAreNamed(t *testing.T) {
 		{faulty("density"), "LogTransition is not the log-density"},
 		{faulty("drift"), "LogTransition is not the log-density"},
 		{faulty("mass"), "LogTransition is not the log-density"},
+		{given(epidemic{0.25}), "LogTransition is not the log-density"},
+		{simulated(flatDensity{}), "LogTransition is not the log-density"},
 		{faulty("proposal"), "LogProposal is not the log-density"},
 		{faulty("innovation"), "Innovation disagrees"},
 		{faulty("append"), "Innovation must append"},

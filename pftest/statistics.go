@@ -1,11 +1,12 @@
 package pftest
 
 import (
+	"cmp"
+	"encoding/binary"
 	"fmt"
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/pf/pf"
@@ -14,7 +15,7 @@ import (
 const (
 	draws = 10_000
 	// level sets each test's chance of a false alarm, at most 2·exp(−level).
-	// A check makes under two thousand tests.
+	// A check makes under two thousand of them.
 	level = 16
 )
 
@@ -34,7 +35,8 @@ type law[T any] struct {
 // picks the one to draw from. If the densities are right, the draw came from
 // the first with probability a/(a+b), however that guess is sliced.
 func calibrated[T any](rng *pf.Rand, a, b law[T]) bool {
-	var odds, errs, variances [draws]float64
+	var errs, variances [draws]float64
+	var cuts [3 + 8][draws]float64 // nothing, the odds, their size, and the draw's first numbers
 	for i := range draws {
 		source, outcome := b, 0.0
 		if rng.Float64() < 0.5 {
@@ -46,30 +48,68 @@ func calibrated[T any](rng *pf.Rand, a, b law[T]) bool {
 			return false
 		}
 		p := 1 / (1 + math.Exp(-logOdds))
-		odds[i], errs[i], variances[i] = max(-3, min(logOdds, 3)), outcome-p, p*(1-p)
-	}
-	reach := max(floats.Norm(odds[:], math.Inf(1)), 1e-300)
-	for _, slice := range []func(float64) float64{
-		func(float64) float64 { return 1 },
-		func(o float64) float64 { return o },
-		func(o float64) float64 { return 2*math.Abs(o) - 1 },
-	} {
-		var sum, variance float64
-		for i, o := range odds {
-			g := slice(o / reach)
-			sum, variance = sum+g*errs[i], variance+g*g*variances[i]
+		errs[i], variances[i] = outcome-p, p*(1-p)
+		cuts[1][i], cuts[2][i] = logOdds, math.Abs(logOdds)
+		for j, v := range numbers(x) {
+			if 3+j < len(cuts) {
+				cuts[3+j][i] = v
+			}
 		}
-		if surprising(sum, variance) {
+	}
+	for j := range cuts {
+		middle := slices.Sorted(slices.Values(cuts[j][:]))[draws/2]
+		var sums, spreads [2]float64 // on each side of it
+		for i, v := range cuts[j] {
+			side := 0
+			if v > middle {
+				side = 1
+			}
+			sums[side], spreads[side] = sums[side]+errs[i], spreads[side]+variances[i]
+		}
+		if surprising(sums[1]-sums[0], spreads[0]+spreads[1]) {
 			return false
 		}
 	}
 	return true
 }
 
-// normalised tests a law of float64 values with no ties among its draws: the
+// normalised tests a law's mass where that can be added up.
+func normalised[T any](rng *pf.Rand, l law[T]) bool { return atomsAgree(rng, l) && integrates(rng, l) }
+
+// atomsAgree tests the values that a law draws again and again. One half of the
+// draws finds them, and the other counts how often they come.
+func atomsAgree[T any](rng *pf.Rand, l law[T]) bool {
+	type atom struct {
+		value  T
+		counts [2]float64
+	}
+	var atoms []*atom
+	seen := map[string]*atom{}
+	for i := range draws {
+		x := l.draw(rng)
+		key, _ := binary.Append(nil, binary.LittleEndian, numbers(x)) // floats cannot fail
+		a := seen[string(key)]
+		if a == nil {
+			a = &atom{value: x}
+			seen[string(key)], atoms = a, append(atoms, a)
+		}
+		a.counts[i%2]++
+	}
+	slices.SortStableFunc(atoms, func(a, b *atom) int { return cmp.Compare(b.counts[0], a.counts[0]) })
+	var count, mass float64
+	for k := 0; k < len(atoms) && atoms[k].counts[0] >= 5; k++ {
+		count, mass = count+atoms[k].counts[1], mass+math.Exp(l.logDensity(atoms[k].value))
+		if k&(k+1) == 0 && surprising(count-mass*draws/2, max(mass*(1-mass), 0)*draws/2) { // for the commonest 1, 2, 4, …
+			return false
+		}
+	}
+	return true
+}
+
+// integrates tests a law of float64 values with no ties among its draws: the
 // density must give each of the two middle quarters of them a quarter of the mass.
 // Other laws pass.
-func normalised[T any](rng *pf.Rand, of law[T]) bool {
+func integrates[T any](rng *pf.Rand, of law[T]) bool {
 	l, ok := any(of).(law[float64])
 	if !ok {
 		return true

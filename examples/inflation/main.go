@@ -62,7 +62,7 @@ func run(plot string) error {
 	record, show := pf.Record[float64]{Readings: ys}, bar.New("sampling")
 	posterior, err := fit.PMMH(ctx, fit.Problem[float64, float64]{
 		Params: []fit.Param{
-			{Name: "mu", Start: 1, Prior: distuv.Normal{Sigma: 3}},
+			{Name: "mu", Start: 1, Min: math.Inf(-1), Max: math.Inf(1), Prior: distuv.Normal{Sigma: 3}},
 			{Name: "rho", Start: 0.8, Max: 1, Prior: distuv.Beta{Alpha: 5, Beta: 1.5}},
 			{Name: "sigma", Start: 0.3, Max: math.Inf(1), Prior: distuv.Exponential{Rate: 1}},
 		},

@@ -27,7 +27,7 @@ var (
 // Margins is Table I: ε0 and the number discarded, for uniformly distributed weights.
 func Margins(m Chances, n, runs int) (margin, discarded Figure) {
 	figures := repeat(runs, func(seed uint64) []float64 {
-		f := must(pf.NewWith(pf.NewSaturated(m, pf.SaturatedConfig{}), pf.Config{Particles: n, Seed: seed}))
+		f := must(pf.NewWith(pf.NewSaturated(m, pf.SaturatedConfig{Detection: pf.Ramp(-1, 1)}), pf.Config{Particles: n, Seed: seed}))
 		rng, w := pf.NewRand(recordSeed(seed)), make([]float64, n)
 		for i := range w {
 			w[i] = rng.Float64()

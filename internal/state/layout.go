@@ -44,20 +44,29 @@ func (v Vector[S]) Make(x *S, dim int) []float64 {
 	return v.Of(x)
 }
 
-// Coordinates gives access to the float64 values in a state: the elements of
-// a slice of them, or else those in its fields and arrays, in declaration order.
+// Coordinates gives access to the real numbers in a state: the elements of a
+// slice of them, or else those in its fields and arrays, in declaration order.
 type Coordinates[S any] struct {
-	slice   bool
-	offsets []uintptr
+	element reflect.Type // of a slice, or nil
+	fields  []coordinate
 }
 
+type coordinate struct {
+	kind   reflect.Type
+	offset uintptr
+}
+
+func isReal(t reflect.Type) bool { return t.Kind() >= reflect.Int && t.Kind() <= reflect.Float64 }
+
 // CoordinatesOf returns the access to S.
-func CoordinatesOf[S any]() Coordinates[S] {
-	v, ok := VectorOf[S]()
-	c := Coordinates[S]{slice: ok && v.slice}
-	leaves(reflect.TypeFor[S](), 0, func(t reflect.Type, offset uintptr) {
-		if t.Kind() == reflect.Float64 {
-			c.offsets = append(c.offsets, offset)
+func CoordinatesOf[S any]() (c Coordinates[S]) {
+	t := reflect.TypeFor[S]()
+	if t.Kind() == reflect.Slice && isReal(t.Elem()) {
+		c.element = t.Elem()
+	}
+	leaves(t, 0, func(leaf reflect.Type, offset uintptr) {
+		if isReal(leaf) {
+			c.fields = append(c.fields, coordinate{leaf, offset})
 		}
 	})
 	return c
@@ -65,18 +74,42 @@ func CoordinatesOf[S any]() Coordinates[S] {
 
 // Dim returns the number of coordinates of *x.
 func (c *Coordinates[S]) Dim(x *S) int {
-	if c.slice {
-		return len(*(*[]float64)(unsafe.Pointer(x)))
+	if c.element != nil {
+		return (*header)(unsafe.Pointer(x)).len
 	}
-	return len(c.offsets)
+	return len(c.fields)
 }
 
-// At returns the address of coordinate j of *x.
-func (c *Coordinates[S]) At(x *S, j int) *float64 {
-	if c.slice {
-		return &(*(*[]float64)(unsafe.Pointer(x)))[j]
+func (c *Coordinates[S]) locate(x *S, j int) (reflect.Type, unsafe.Pointer) {
+	if c.element == nil {
+		return c.fields[j].kind, unsafe.Add(unsafe.Pointer(x), c.fields[j].offset)
 	}
-	return (*float64)(unsafe.Add(unsafe.Pointer(x), c.offsets[j]))
+	h, size := (*header)(unsafe.Pointer(x)), int(c.element.Size())
+	return c.element, unsafe.Pointer(&unsafe.Slice((*byte)(h.data), h.len*size)[j*size])
+}
+
+// Float returns the address of coordinate j of *x, or nil if that is not a float64.
+func (c *Coordinates[S]) Float(x *S, j int) *float64 {
+	if t, p := c.locate(x, j); t.Kind() == reflect.Float64 {
+		return (*float64)(p)
+	}
+	return nil
+}
+
+// Value returns coordinate j of *x.
+func (c *Coordinates[S]) Value(x *S, j int) float64 {
+	t, p := c.locate(x, j)
+	if t.Kind() == reflect.Float64 {
+		return *(*float64)(p)
+	}
+	switch v := reflect.NewAt(t, p).Elem(); {
+	case v.CanInt():
+		return float64(v.Int())
+	case v.CanUint():
+		return float64(v.Uint())
+	default:
+		return v.Float()
+	}
 }
 
 // leaves visits the parts of t that are neither structs nor arrays.

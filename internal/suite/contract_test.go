@@ -68,7 +68,7 @@ func strategiesOf(m *versatile) map[string]strategy {
 		"guided":    pf.NewGuided(m),
 		"auxiliary": pf.NewAuxiliary(m),
 		"original":  pf.NewSaturated(m, pf.SaturatedConfig{Original: true, Detection: gentle}),
-		"improved":  pf.NewSaturated(m, pf.SaturatedConfig{}),
+		"improved":  pf.NewSaturated(m, pf.SaturatedConfig{Detection: pf.Ramp(-1, 1)}),
 		"feedback":  pf.NewFeedback(m, pf.FeedbackConfig{}),
 	}
 }

@@ -150,7 +150,7 @@ func TestRegularizeKeepsMeanAndCovariance(t *testing.T) {
 		},
 		Score: func(_ pf.Tick, x state, y float64) float64 { return -(x.a - y) * (x.a - y) },
 	}
-	f := Must(pf.New(m, pf.Config{Particles: n, ResampleWhen: pf.Always{}, Regularize: &pf.Regularize{Bandwidth: 0.6, Coordinates: []int{0, 1, 2}}}))
+	f := Must(pf.New(m, pf.Config{Particles: n, ResampleWhen: pf.Always{}, Regularize: &pf.Regularize{Bandwidth: 0.6, Coordinates: []int{1, 2, 3}}}))
 	Must(f.Update(6e6 + 1))
 	view := func() *pf.Particles[[2]float64] {
 		return pf.Map(f.Particles(), func(x state) [2]float64 { return [2]float64{x.a, 1e6 * x.rest[0]} })
@@ -203,4 +203,21 @@ func TestKLDFollowsTheNumberOfBins(t *testing.T) {
 		Near(t, fmt.Sprintf("the size for %d bins", bins), float64(got.Particles), want, 0.005*want) // Wilson and Hilferty's error
 		Near(t, "the log-evidence", got.LogEvidence, 0, 1e-12)
 	}
+}
+
+func TestKLDBinsIntegers(t *testing.T) {
+	type counts struct {
+		name    string
+		ill     int
+		vaccine [2]uint8
+	}
+	c := pf.Config{Particles: 500, KLD: &pf.KLD{Min: 10, Max: 500, BinSize: []float64{2, 0, 1}}}
+	structs := Funcs[counts, int]{Init: func(rng *pf.Rand) counts {
+		return counts{"", rng.IntN(8) - 4, [2]uint8{uint8(rng.IntN(99)), uint8(rng.IntN(2))}}
+	}}
+	lists := Funcs[[]int32, int]{Init: func(rng *pf.Rand) []int32 { return []int32{int32(rng.IntN(16)), int32(rng.IntN(99)), 1} }}
+	want := distuv.ChiSquared{K: 7}.Quantile(0.99) / (2 * 0.05) // eight bins
+	Near(t, "the size for structs", float64(Must(Must(pf.New(structs, c)).Step(0)).Particles), want, 0.01*want)
+	Near(t, "the size for slices", float64(Must(Must(pf.New(lists, c)).Step(0)).Particles), want, 0.01*want)
+	Fails(t, Err(pf.New(structs, pf.Config{Particles: 1, Regularize: &pf.Regularize{Coordinates: []int{0}}})), "not a float64")
 }

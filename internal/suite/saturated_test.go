@@ -77,7 +77,9 @@ func TestALowerBoundMirrorsAnUpperOne(t *testing.T) {
 
 // chances returns a filter whose particles are their own q, with these weights.
 func chances(sc pf.SaturatedConfig, c pf.Config, q []float64, w ...float64) *filter {
-	c.Particles = len(q)
+	if c.Particles = len(q); sc.Detection == nil {
+		sc.Detection = pf.Ramp(-1, 1)
+	}
 	f := Must(pf.NewWith(pf.NewSaturated(papers.UniformChances, sc), c))
 	Must(0, f.SetParticles(cloud(q, w...)))
 	return f
@@ -162,6 +164,8 @@ func TestWrongSaturatedInput(t *testing.T) {
 		}
 	}
 	for _, c := range []pf.SaturatedConfig{{Reserve: 1}, {Reserve: nan}, {Reserve: 0.5, Original: true}} {
+		Fails(t, Err(pf.NewWith(pf.NewSaturated(testbed.Rare(), c), pf.Config{Particles: 1})), "Detection is nil", "Ramp")
+		c.Detection = math.Tanh
 		Fails(t, Err(pf.NewWith(pf.NewSaturated(testbed.Rare(), c), pf.Config{Particles: 1})), "Reserve")
 	}
 }

@@ -51,7 +51,7 @@ func Rare() *Saturating {
 // With sign −1 it is the mirror image, which has a lower bound.
 func Tank(sign float64) *Saturating {
 	return newSaturating(models.ClampConfig{
-		Drift: func(_ pf.Tick, x float64) float64 { return 0.8*x + 0.2*sign },
+		Next:  func(_ pf.Tick, x float64) float64 { return 0.8*x + 0.2*sign },
 		Noise: distuv.Normal{Sigma: 0.2},
 		Bound: func(pf.Tick, float64) float64 { return sign },
 		Lower: sign < 0,
@@ -78,7 +78,7 @@ func ExactTank(ys []float64) (means []float64, logLikelihood float64) {
 	half := (grid.Points[1] - grid.Points[0]) / 2
 	for _, y := range ys {
 		grid.Predict(func(row []float64, x float64) {
-			drift, below := m.config.Drift(pf.Tick{}, x), 0.0
+			drift, below := m.config.Next(pf.Tick{}, x), 0.0
 			for j, next := range grid.Points {
 				upTo := m.config.Noise.CDF(next + half - drift)
 				row[j], below = upTo-below, upTo
