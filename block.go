@@ -1,6 +1,8 @@
 package pf
 
 import (
+	"math"
+
 	"github.com/pf/pf/internal/kernel"
 	"github.com/pf/pf/internal/linalg"
 	"github.com/pf/pf/internal/state"
@@ -29,6 +31,13 @@ func (e *engine[S, O]) propagate(worker, number int) error {
 	logWeights := next.weights.Log[b.Lo:b.Hi:b.Hi]
 	logRatio, err := e.drawAndScore(b, &e.workers[worker], logWeights)
 	if err == nil && e.weighs() {
+		if e.pass.anyDead && from.logWeights != nil { // no score can matter to those
+			for i, before := range from.logWeights[b.Lo:b.Hi] {
+				if math.IsInf(before, -1) {
+					logWeights[i] = 0
+				}
+			}
+		}
 		err = e.applyFactors(b, logWeights, logRatio)
 	}
 	if err != nil {
@@ -115,12 +124,12 @@ func (e *engine[S, O]) gather(b *Block[O], w *worker[S]) []S {
 // applyFactors applies the Weighting and the proposal's ratio to a block's log-likelihoods.
 func (e *engine[S, O]) applyFactors(b *Block[O], logLikelihoods, logRatio []float64) error {
 	if e.config.Weighting != nil {
-		if _, i := weights.FirstInvalid(logLikelihoods); i >= 0 { // before a floor can hide it
+		if i := weights.FirstInvalid(logLikelihoods); i >= 0 { // before a floor can hide it
 			return notFinite(b.Lo+i, "log-likelihood", logLikelihoods[i])
 		}
 		e.config.Weighting.Weigh(b.Tick, logLikelihoods)
 	}
-	if _, i := weights.FirstInvalid(logRatio); i >= 0 {
+	if i := weights.FirstInvalid(logRatio); i >= 0 {
 		return notFinite(b.Lo+i, "log of the transition's density over the proposal's", logRatio[i])
 	}
 	kernel.AddShifted(logLikelihoods[:len(logRatio)], logRatio, 0)

@@ -112,8 +112,11 @@ func (c *Config) checkUnweighted(strategy string) error {
 }
 
 func (c *Config) neverResamples() bool {
-	_, never := c.ResampleWhen.(Never)
-	return never
+	switch c.ResampleWhen.(type) {
+	case Never, *Never:
+		return true
+	}
+	return false
 }
 
 // bias names a setting that biases the evidence, or returns "".

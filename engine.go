@@ -54,6 +54,7 @@ type taint uint64
 const (
 	clipped taint = 1 << iota
 	replaced
+	biasedSetting
 	endOfTaints
 )
 
@@ -63,6 +64,8 @@ func (t taint) reason() string {
 		return "the proposal was clipped, and so left out states that the model allows"
 	case t&replaced != 0:
 		return "particles were set or injected after the start"
+	case t&biasedSetting != 0:
+		return "earlier steps ran with a setting that biases it"
 	}
 	return ""
 }

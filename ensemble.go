@@ -135,14 +135,14 @@ func fieldAt(field *mat.Dense, i int) []float64 {
 //
 // An Euler step feeds the gain step·(e+ē)/2. Otherwise the part of the flow
 // that is linear in e is integrated exactly: with C = Cov e and r = √(1 + step·C),
-// the gain is fed step·ē/r² + step·(e−ē)/(r + r²). That tends to the same for a
-// short step, and is stable for a long one.
+// the gain is fed step·ē/r² + step·(e−ē)/(r + r²). Ω acts for step/r², with the
+// greatest r. That tends to the same for a short step, and is stable for a long one.
 func (c *ensemble[S, O]) try(s *Stage[O], step float64, euler bool) error {
 	stiffness := step
 	if euler {
 		stiffness = 0
 	}
-	c.step, c.shift, c.spread = step, linalg.Zeros(c.shift, c.m), linalg.Zeros(c.spread, c.m*c.m)
+	c.step, c.shift, c.spread = step/(1+stiffness*c.rate()), linalg.Zeros(c.shift, c.m), linalg.Zeros(c.spread, c.m*c.m)
 	c.eigen.Apply(c.spread, func(v float64) float64 { return step / (1 + stiffness*max(v, 0)) })
 	linalg.MulAdd(c.shift, c.spread, c.mean)
 	c.eigen.Apply(c.spread, func(v float64) float64 {
@@ -198,6 +198,9 @@ func (c *ensemble[S, O]) bend(step float64) (ofSpread, ofMotion float64) {
 		if miss[j] > 1e-24*float64(c.n)*(1+c.mean[j]*c.mean[j]) { // more than rounding
 			ofSpread, ofMotion = max(ofSpread, miss[j]/spread[j]), max(ofMotion, miss[j]/motion[j])
 		}
+	}
+	if math.IsNaN(ofSpread + ofMotion) { // the sums have overflowed
+		return math.Inf(1), math.Inf(1)
 	}
 	return math.Sqrt(ofSpread), math.Sqrt(ofMotion)
 }

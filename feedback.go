@@ -83,12 +83,15 @@ func (f *Feedback[S, O]) Plan(Config) (Plan[S, O], error) {
 	return p, nil
 }
 
-// The control of automatic steps. The flow is stiff at the rate λmax(Cov e).
+// The control of automatic steps. The flow is stiff at the rate λmax(Cov e),
+// which falls as 1/λ if the gain can follow the sensor. If it cannot, as for a
+// range to a beacon inside the cloud, leastGrowth still brings the flow to its end.
 const (
-	longestStep  = 0.25     // over that rate
-	shortestStep = 1.0 / 64 // of the longest
-	bendAllowed  = 0.005    // in one step; see ensemble.bend
-	bendIgnored  = 0.001    // of a whole update, for the sensor to count as linear
+	longestStep  = 0.25      // over that rate
+	shortestStep = 1.0 / 64  // of the longest
+	leastGrowth  = 1.0 / 128 // of the pseudo-time done
+	bendAllowed  = 0.005     // in one step; see ensemble.bend
+	bendIgnored  = 0.001     // of a whole update, for the sensor to count as linear
 )
 
 // flow carries out the updates of one filter.
@@ -119,7 +122,7 @@ func (f *flow[S, O]) correct(s *Stage[O], states []S) (float64, error) {
 	caution := 1.0 // the share of the longest step to try
 	for left := 1.0; left > 1e-12 && f.rate() > 0; {
 		if s.Report.FlowSteps++; s.Report.FlowSteps > f.config.MaxSteps {
-			return 0, fmt.Errorf("the flow reached only λ = %.3g in %d steps: check the Innovation, or raise FeedbackConfig.MaxSteps", 1-left, f.config.MaxSteps)
+			return 0, fmt.Errorf("the flow reached only λ = %.3g in %d steps: raise FeedbackConfig.MaxSteps", 1-left, f.config.MaxSteps)
 		}
 		// Equation (12): ∇·(ρK) = −(h − ĥ)ρ, and h − ĥ is ē − e.
 		if err := f.poisson(&f.gain, f.deviation, f.m); err != nil {
@@ -195,15 +198,18 @@ func (f *flow[S, O]) advance(s *Stage[O], left float64, caution *float64) (float
 		return step, f.try(s, step, true)
 	}
 	longest := min(longestStep/f.rate(), 1)
+	shortest := max(shortestStep*longest, leastGrowth*(1-left))
 	for {
-		step, last := min(*caution*longest, left), *caution == shortestStep
+		step := max(*caution*longest, shortest)
+		last := step == shortest
+		step = min(step, left)
 		err, bend := f.try(s, step, false), math.Inf(1)
 		if err == nil {
 			bend, _ = f.bend(step)
 		} else if last || !errors.Is(err, ErrNotFinite) { // a shorter step may stay where h is defined
 			return 0, err
 		}
-		*caution = max(shortestStep, min(step/longest*min(0.8*bendAllowed/bend, 4), 1))
+		*caution = min(step/longest*min(0.8*bendAllowed/bend, 4), 1)
 		if bend <= bendAllowed || last {
 			return step, nil
 		}

@@ -3,6 +3,8 @@ package pf
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/pf/pf/internal/weights"
 )
 
@@ -56,7 +58,7 @@ func NewAuxiliary[S, O any](m AuxiliaryModel[S, O]) *Auxiliary[S, O] { return &A
 
 // Plan implements [Strategy].
 func (a *Auxiliary[S, O]) Plan(c Config) (Plan[S, O], error) {
-	run := &auxiliaryRun[S, O]{model: a.model, ahead: make([]float64, c.Particles), tilted: weights.New(make([]float64, c.Particles), 0)}
+	run := &auxiliaryRun[S, O]{model: a.model, weighting: c.Weighting, ahead: make([]float64, c.Particles), tilted: weights.New(make([]float64, c.Particles), 0)}
 	run.scoreBlock = run.score
 	p := Plan[S, O]{Name: "auxiliary", Model: a.model, Select: run.selectParents}
 	if m, ok := a.model.(GuidedModel[S, O]); ok {
@@ -67,6 +69,7 @@ func (a *Auxiliary[S, O]) Plan(c Config) (Plan[S, O], error) {
 
 type auxiliaryRun[S, O any] struct {
 	model      AuxiliaryModel[S, O]
+	weighting  Weighting
 	states     []S
 	ahead      []float64
 	tilted     weights.Set // weight times look-ahead
@@ -74,10 +77,19 @@ type auxiliaryRun[S, O any] struct {
 }
 
 func (r *auxiliaryRun[S, O]) score(b *Block[O]) error {
-	for i := b.Lo; i < b.Hi; i++ {
-		r.ahead[i] = r.model.LookAhead(b.Tick, r.states[i], b.Reading)
-		r.tilted.Log[i] += r.ahead[i]
+	ahead, logWeights := r.ahead[b.Lo:b.Hi], r.tilted.Log[b.Lo:b.Hi]
+	for i, x := range r.states[b.Lo:b.Hi] {
+		if ahead[i] = 0; logWeights[i] > math.Inf(-1) {
+			ahead[i] = r.model.LookAhead(b.Tick, x, b.Reading)
+		}
 	}
+	if i := weights.FirstInvalid(ahead); i >= 0 {
+		return notFinite(b.Lo+i, "look-ahead", ahead[i])
+	}
+	if r.weighting != nil { // it stands for the likelihood, so a floor must hold for it too
+		r.weighting.Weigh(b.Tick, ahead)
+	}
+	floats.Add(logWeights, ahead)
 	return nil
 }
 
@@ -89,7 +101,7 @@ func (r *auxiliaryRun[S, O]) selectParents(s *Stage[O], p *Particles[S], parents
 		return err
 	}
 	if i := w.Weigh(); i >= 0 {
-		return notFinite(i, "look-ahead", r.ahead[i])
+		return notFinite(i, "weighted look-ahead", r.ahead[i])
 	}
 	if math.IsInf(w.Top, -1) {
 		return ErrCollapsed

@@ -18,7 +18,7 @@ import (
 // the Kullback–Leibler distance from the binned posterior below Tolerance.
 // A cloud in one bin gets Min particles. Memory for Max is taken at the start.
 type KLD struct {
-	// Min and Max bound the number of particles. Config.Particles, the size of
+	// Min and Max bound the number of particles, from 2. Config.Particles, the size of
 	// the initial cloud, lies between them. To keep that size until readings
 	// have narrowed the cloud, set Config.ResampleWhen to ESSBelow.
 	Min, Max int
@@ -41,8 +41,8 @@ func (k *KLD) clone() *KLD {
 func (k *KLD) check(c *Config) error {
 	wrong := func(size float64) bool { return size < 0 || !finite(size) }
 	switch {
-	case k.Min < 1 || k.Min > c.Particles || c.Particles > k.Max || k.Max > MaxParticles:
-		return fmt.Errorf("Min is %d and Max is %d: set 1 ≤ Min ≤ Config.Particles (%d) ≤ Max ≤ %d", k.Min, k.Max, c.Particles, MaxParticles)
+	case k.Min < 2 || k.Min > c.Particles || c.Particles > k.Max || k.Max > MaxParticles:
+		return fmt.Errorf("Min is %d and Max is %d: set 2 ≤ Min ≤ Config.Particles (%d) ≤ Max ≤ %d", k.Min, k.Max, c.Particles, MaxParticles)
 	case len(k.BinSize) == 0 || slices.ContainsFunc(k.BinSize, wrong) || slices.Max(k.BinSize) == 0:
 		return fmt.Errorf("BinSize is %v: give a positive size, or 0, for each coordinate, and not all 0", k.BinSize)
 	case wrong(k.Tolerance):

@@ -36,6 +36,10 @@ func (f *Filter[S, O]) forecast(steps int, next func(k int, t Tick) Tick) (*Part
 		f.end()
 	}()
 	p := f.Snapshot()
+	if d := (descent{size: p.Len(), logWeights: p.weights.Log}); steps > 0 && p.weights.AnyDead() {
+		d.spareTheDead(f.parents)
+		state.Gather(p.store.States, p.store.States, d.parents)
+	}
 	to := state.NewStore[S](p.Len())
 	f.stage.size = p.Len()
 	f.useStream(forecastStream, 0)

@@ -30,7 +30,7 @@ type UniformMixing struct{}
 
 // Mix implements [Mixing].
 func (UniformMixing) Mix(parents []int32, dst, logWeights []float64, rng *Rand) error {
-	top, _ := kernel.Top(logWeights)
+	_, top, _ := kernel.Range(logWeights)
 	sum, _ := kernel.ExpSum(dst, logWeights, top)
 	if err := (Multinomial{}).Resample(parents, dst, rng); err != nil {
 		return err
@@ -76,7 +76,7 @@ func (r RingMixing) Mix(parents []int32, dst, logWeights []float64, rng *Rand) e
 	for k := range ring {
 		ring[k] = logWeights[place(k)]
 	}
-	top, _ := kernel.Top(ring)
+	_, top, _ := kernel.Range(ring)
 	kernel.ExpSum(ring, ring, top)
 	for i := range parents {
 		dst[i] = floats.Sum(ring[i:][:width])
@@ -115,7 +115,7 @@ func pick(w []float64, u float64) (k int) {
 // drawTerm draws k with probability ∝ exp(terms[k]), and returns the logarithm
 // of their sum. It overwrites terms.
 func drawTerm(terms []float64, rng *Rand) (k int, logSum float64) {
-	top, _ := kernel.Top(terms)
+	_, top, _ := kernel.Range(terms)
 	sum, _ := kernel.ExpSum(terms, terms, top)
 	return pick(terms, rng.Float64()*sum), top + math.Log(sum)
 }

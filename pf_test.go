@@ -163,7 +163,6 @@ func TestUnusableLikelihoods(t *testing.T) {
 			}{
 				{with(0, 2500, nan), pf.ErrNotFinite, "particle 2500"},
 				{with(-inf, 17, inf), pf.ErrNotFinite, "particle 17"},
-				{with(0, 1, inf), pf.ErrNotFinite, "particle 1:"},
 				{with(-inf, 0, -inf), pf.ErrCollapsed, "impossible"},
 			} {
 				for _, err := range []error{Err(f.Step(bad.y)), Err(f.Update(bad.y))} {
@@ -417,10 +416,12 @@ func TestWrongSettings(t *testing.T) {
 		{pf.Config{Regularize: &pf.Regularize{Bandwidth: 1}}, "Bandwidth"},
 		{pf.Config{Regularize: &pf.Regularize{Coordinates: []int{1}}}, "Coordinates"},
 		{pf.Config{Regularize: &pf.Regularize{}, ResampleWhen: pf.Never{}}, "Never"},
+		{pf.Config{KLD: kld(1, 30, 1)}, "Min"},
+		{pf.Config{KLD: kld(2, 30, 1), ResampleWhen: &pf.Never{}}, "Never"},
 		{pf.Config{KLD: kld(20, 30, 1)}, "Min"},
-		{pf.Config{KLD: kld(1, 30)}, "BinSize"},
-		{pf.Config{KLD: kld(1, 30, nan)}, "BinSize"},
-		{pf.Config{KLD: kld(1, 30, 1, 1)}, "1 numbers"},
+		{pf.Config{KLD: kld(2, 30)}, "BinSize"},
+		{pf.Config{KLD: kld(2, 30, nan)}, "BinSize"},
+		{pf.Config{KLD: kld(2, 30, 1, 1)}, "1 numbers"},
 	} {
 		if c.Particles == 0 {
 			c.Particles = 10

@@ -97,6 +97,7 @@ type saturatedRun[S, O any] struct {
 	// The improved filter's alone.
 	reserve          float64
 	states           []S
+	logWeights       []float64
 	q, margins, kept []float64
 	empty, refill    []int32
 	measureBlock     func(*Block[O]) error
@@ -149,7 +150,10 @@ func notProbability(particle int, q float64) error {
 // measure is equation (13).
 func (r *saturatedRun[S, O]) measure(b *Block[O]) error {
 	for i := b.Lo; i < b.Hi; i++ {
-		q := r.model.SaturationProb(b.Tick, r.states[i])
+		var q float64 // an impossible state is not asked, and is the first to be discarded
+		if r.logWeights[i] > math.Inf(-1) {
+			q = r.model.SaturationProb(b.Tick, r.states[i])
+		}
 		if !(q >= 0 && q <= 1) {
 			return notProbability(i, q)
 		}
@@ -160,7 +164,7 @@ func (r *saturatedRun[S, O]) measure(b *Block[O]) error {
 
 // selectParents is the resampling half of Algorithm 7.
 func (r *saturatedRun[S, O]) selectParents(s *Stage[O], p *Particles[S], parents []int32, logWeights []float64) error {
-	r.states = p.States()
+	r.states, r.logWeights = p.States(), logWeights
 	if err := s.Each(r.measureBlock); err != nil {
 		return err
 	}

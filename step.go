@@ -28,10 +28,31 @@ type descent struct {
 	shift, logTotal float64
 }
 
+// spareTheDead gives each child of weight zero a living child's parent. An
+// impossible state may be one that the model cannot move, and a step that
+// failed on it would fail again at every try.
+func (d *descent) spareTheDead(room []int32) {
+	living := slices.IndexFunc(d.logWeights, func(l float64) bool { return l > math.Inf(-1) })
+	if living < 0 {
+		return
+	}
+	if d.parents == nil {
+		d.parents = identity(room, d.size)
+	}
+	for i, l := range d.logWeights {
+		if math.IsInf(l, -1) {
+			d.parents[i] = d.parents[living]
+		} else {
+			living = i
+		}
+	}
+}
+
 // pass is the work of one sweep over the blocks.
 type pass struct {
-	action action
-	from   *descent
+	action  action
+	from    *descent
+	anyDead bool // some particle has weight zero
 }
 
 // advance is Step, Predict and Update.
@@ -56,6 +77,9 @@ func (e *engine[S, O]) advance(act action, t Tick, y O) (Report, error) {
 	p.logLikelihood += r.LogEvidence
 	if r.Clipped > 0 {
 		p.taint |= clipped
+	}
+	if e.config.bias() != "" { // a checkpoint may be restored without that setting
+		p.taint |= biasedSetting
 	}
 	e.commit(t, act&moving != 0 || e.plan.Correct != nil, p)
 	r.ESS, r.Particles, r.Biased = e.cloud.ESS(), e.cloud.Len(), e.biased()
@@ -127,6 +151,9 @@ func (e *engine[S, O]) selectParents(act action) (err error) {
 	case e.stage.Due(WeightStats{n, w.ESS, w.Max}):
 		err = e.resampleCloud()
 	}
+	if e.pass.anyDead = w.AnyDead(); err == nil && e.pass.anyDead && act&moving != 0 {
+		e.selected.spareTheDead(e.parents)
+	}
 	if err == nil && e.report.Resampled && e.config.Regularize != nil {
 		err = e.jitter.measure(&e.cloud)
 	}
@@ -196,6 +223,9 @@ func (e *engine[S, O]) mix() error {
 		state.Gather(e.mixedParents, from.parents, e.mixedParents)
 	}
 	e.mixed = descent{size: n, parents: e.mixedParents, logWeights: e.mixedLog}
+	if e.plan.Correct != nil { // its weights stay equal, whatever the rounding
+		e.mixed.logWeights = nil
+	}
 	return nil
 }
 

@@ -119,6 +119,16 @@ func TestBoundsAndCollapses(t *testing.T) {
 	agrees(t, got[3], span(1, 2), nil)
 }
 
+// A covariance learned on the way there is a thousand times too wide.
+func TestPMMHFromFarAway(t *testing.T) {
+	p := flat(func(theta []float64) float64 { return testbed.LogNormal(theta[0]-100, 0.1) }, fit.Param{Name: "far", Min: -inf, Max: inf})
+	x, density := floats.Span(make([]float64, 201), 99, 101), make([]float64, 201)
+	for i := range x {
+		density[i] = math.Exp(testbed.LogNormal(x[i]-100, 0.1))
+	}
+	agrees(t, Must(fit.PMMH(t.Context(), p, fit.PMMHConfig{})).Summary()[0], x, density)
+}
+
 // An autoregression with coefficient 0.8 has an autocorrelation time of 9.
 func TestDiagnostics(t *testing.T) {
 	rng, p := pf.NewRand(1), fit.Posterior{Names: []string{"mixed", "apart", "stuck"}, Chains: make([]fit.Chain, 4)}

@@ -13,7 +13,8 @@ import (
 // proposal is a Gaussian random walk on the free scale. It starts diagonal, and
 // tunes its size to the rate of acceptance. Once the chain has moved enough it
 // takes the chain's own covariance, as in Haario, Saksman and Tamminen (2001),
-// and ignores that rate, which a noisy likelihood keeps low at any size.
+// at the size that theory gives. From then on it shrinks only while acceptance is
+// very rare, since a noisy likelihood keeps the rate low at any size.
 type proposal struct {
 	root    *mat.TriDense
 	size    float64
@@ -41,15 +42,17 @@ func (p *proposal) from(here []float64, rng *pf.Rand) []float64 {
 }
 
 func (p *proposal) adapt(here []float64, moved bool) {
-	const target = 0.2
+	best := 2.38 / math.Sqrt(float64(len(here)))
+	target, largest := 0.2, 3.0
+	if p.learned {
+		target, largest = 0.1, best
+	}
 	count, change := p.moves[len(p.moves)-1], -target
 	if moved {
 		count, change = count+1, 1-target
 	}
 	p.path, p.moves = append(p.path, here...), append(p.moves, count)
-	if !p.learned {
-		p.size = min(p.size*math.Exp(change/3), 3)
-	}
+	p.size = min(p.size*math.Exp(change/3), largest)
 
 	// Every so often, learn from the later half of the path, which has forgotten the start.
 	n, d := len(p.moves)-1, len(here)
@@ -64,6 +67,8 @@ func (p *proposal) adapt(here []float64, moved bool) {
 	}
 	if chol.Factorize(&cov) {
 		chol.LTo(p.root)
-		p.size, p.learned = 2.38/math.Sqrt(float64(d)), true
+		if !p.learned {
+			p.size, p.learned = best, true
+		}
 	}
 }

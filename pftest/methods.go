@@ -11,7 +11,8 @@ import (
 )
 
 // move checks the methods that start from the state before the tick, and returns the states at it.
-func (c *checker[S, O]) move(parents []S, y O, seen, deep bool) []S {
+func (c *checker[S, O]) move(parents []S, y O, seen bool) []S {
+	deep := c.takeTurn("move")
 	states := make([]S, len(parents))
 	for i, x := range parents {
 		states[i] = c.sample("Transition", []any{x}, c.transition(x))
@@ -25,6 +26,7 @@ func (c *checker[S, O]) move(parents []S, y O, seen, deep bool) []S {
 	if !seen || len(c.faults) > 0 {
 		return states
 	}
+	deep = c.takeTurn("propose")
 	if m, ok := c.model.(pf.GuidedModel[S, O]); ok {
 		c.guided(m, parents, y, deep)
 	}
@@ -205,7 +207,7 @@ func (c *checker[S, O]) mixture(m pf.SaturatedModel[S, O], x S) {
 }
 
 // score checks the methods that take the reading and the state at its tick, and resamples.
-func (c *checker[S, O]) score(states []S, y O, deep bool) []S {
+func (c *checker[S, O]) score(states []S, y O) []S {
 	scores := make([]float64, len(states))
 	for i, x := range states {
 		scores[i] = c.value("LogLikelihood", []any{x, y}, func() float64 { return c.model.LogLikelihood(c.tick, x, y) })
@@ -220,7 +222,7 @@ func (c *checker[S, O]) score(states []S, y O, deep bool) []S {
 		c.innovation(m, states, scores, y)
 	}
 	if m, ok := c.model.(Simulator[S, O]); ok {
-		c.observe(m, states[0], states[len(states)/2], deep)
+		c.observe(m, states[0], states[len(states)/2], c.takeTurn("score"))
 	}
 
 	top := slices.Max(scores)

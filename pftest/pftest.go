@@ -34,7 +34,7 @@ const (
 // The seeds are fixed. Samplers are judged by 10,000 draws, at a level that
 // faults a right model less than once in a thousand, so an error of a few
 // percent can pass. If the record has times, the initial state stands one gap
-// before the first of them, or at it if that is 0.
+// before the first of them, or at 0 if that is nearer.
 //
 // Use it in a test:
 //
@@ -58,6 +58,7 @@ func Check[S, O any](m pf.Model[S, O], record pf.Record[O]) (err error) {
 		err = errors.Join(c.faults...)
 	}()
 	c.signatures()
+	c.lacksProposal()
 	c.walk(record)
 	return nil
 }
@@ -72,6 +73,13 @@ type checker[S, O any] struct {
 	method  string // the one being called
 	faults  []error
 	faulted map[string]bool
+	due     map[string]bool // the groups of samplers to test at the next chance
+}
+
+// takeTurn reports whether a group's samplers are due for a test, which they then no longer are.
+func (c *checker[S, O]) takeTurn(group string) bool {
+	defer delete(c.due, group)
+	return c.due[group]
 }
 
 // fault records the first fault of each method.
@@ -101,10 +109,23 @@ func (c *checker[S, O]) signatures() {
 	}
 }
 
+// lacksProposal looks for an auxiliary model whose Propose the filter would not find.
+func (c *checker[S, O]) lacksProposal() {
+	t := reflect.TypeOf(c.model)
+	_, named := t.MethodByName("Propose")
+	_, onPointer := reflect.PointerTo(t).MethodByName("Propose")
+	if (named || onPointer) && t.Implements(reflect.TypeFor[pf.AuxiliaryModel[S, O]]()) && !t.Implements(reflect.TypeFor[pf.GuidedModel[S, O]]()) {
+		c.fault("Propose", "is ignored by the auxiliary filter: check it, LogProposal and LogTransition against pf.GuidedModel")
+	}
+}
+
 func (c *checker[S, O]) walk(record pf.Record[O]) {
 	if t := slices.Compact(slices.Clone(record.Times)); t != nil && t[0] != 0 {
 		if c.tick.Time = t[0] - 1; len(t) > 1 {
 			c.tick.Time = t[0] - (t[1] - t[0])
+		}
+		if t[0] > 0 {
+			c.tick.Time = max(c.tick.Time, 0)
 		}
 	}
 	states := make([]S, crowd)
@@ -118,16 +139,18 @@ func (c *checker[S, O]) walk(record pf.Record[O]) {
 			next.Time, next.Dt = record.Times[i], record.Times[i]-c.tick.Time
 		}
 		seen := record.Missing == nil || !record.Missing(y)
-		deep := (i+1)*deepChecks/n > i*deepChecks/n
+		if i*deepChecks%n < deepChecks {
+			c.due = map[string]bool{"move": true, "propose": true, "score": true}
+		}
 		if !c.accepts(next, y, seen) {
 			return
 		}
 		if next.Dt > 0 {
 			c.tick = next
-			states = c.move(states, y, seen, deep)
+			states = c.move(states, y, seen)
 		}
 		if seen && len(c.faults) == 0 {
-			states = c.score(states, y, deep)
+			states = c.score(states, y)
 		}
 		if len(c.faults) > 0 { // what follows would only echo it
 			return

@@ -151,6 +151,12 @@ func (m untruncated) BelowBound(rng *pf.Rand, t pf.Tick, x float64) float64 {
 	return m.Transition(rng, t, x)
 }
 
+type unguided struct {
+	pf.AuxiliaryModel[float64, float64]
+}
+
+func (unguided) Propose(_ *pf.Rand, _ pf.Tick, x, _ float64) float64 { return x }
+
 type wrongSignature struct{ *testbed.Growth }
 
 func (wrongSignature) TransitionBatch(_ *pf.Rand, _, _ []float64) {}
@@ -186,6 +192,9 @@ func TestBrokenModelsAreNamed(t *testing.T) {
 		{list(func(rng *pf.Rand, _ pf.Tick, _ []float64) []float64 { return rng.Normals(1) }), "next call overwrites"},
 		{faulty("noise"), "TransitionBatch disagrees"},
 		{faulty("index"), "TransitionBatch disagrees"},
+		{simulated(linear{testbed.NewLinear(0, 1e-22, 1, 1e-22, 1, 1e-22), "noise"}), "TransitionBatch disagrees"},
+		{pftest.Check(linear{testbed.OU(2), "noise"}, pf.Record[float64]{Readings: make([]float64, 6), Times: []float64{0, 1, 1, 2, 2, 3}}), "TransitionBatch disagrees"},
+		{given(unguided{testbed.OU(2)}), "Propose is ignored"},
 		{faulty("tail"), "TransitionBatch leaves a NaN"},
 		{simulated(reordered{shared: true}), "vary together"},
 		{faulty("constant"), "LogLikelihoodBatch disagrees"},

@@ -153,7 +153,7 @@ func differ(a, b [][]float64) string {
 			return fmt.Sprintf("number %d of the state", j)
 		}
 		mean, sd := stat.MeanStdDev(column(b, place), nil)
-		if sd > 1e4*slack(mean) {
+		if sd > 1e-7*math.Abs(mean) {
 			spread[j] = sd
 		}
 	}
@@ -183,8 +183,13 @@ func column(sample [][]float64, f func([]float64) float64) []float64 {
 // blind to differences of rounding.
 func separated(a, b []float64) bool {
 	shift := int(math.Ceil(math.Sqrt(level * float64(len(a)))))
+	// Rounding matters only to a number that hardly varies. Any other sets its own scale.
+	margin := slack(max(math.Abs(b[0]), math.Abs(b[len(b)-1])))
+	if spread := b[len(b)*3/4] - b[len(b)/4]; spread > 0 {
+		margin = min(margin, spread/100)
+	}
 	for i := range len(a) - shift {
-		if a[i+shift] < b[i]-slack(b[i]) || b[i+shift] < a[i]-slack(a[i]) {
+		if a[i+shift] < b[i]-margin || b[i+shift] < a[i]-margin {
 			return true
 		}
 	}

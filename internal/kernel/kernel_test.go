@@ -126,12 +126,6 @@ func TestSpecialValues(t *testing.T) {
 			if lo, hi, sum := Range(x); lo != -inf || hi != 0 || !math.IsNaN(sum) {
 				t.Fatalf("Range with NaN at %d = %v, %v, %v", place, lo, hi, sum)
 			}
-			for _, v := range []float64{nan, inf, 5e-324} {
-				x[place] = v
-				if top, ok := Top(x); ok != (v < 1) || ok && top != v {
-					t.Fatalf("Top with %v at %d = %v, %v", v, place, top, ok)
-				}
-			}
 		}
 	})
 }

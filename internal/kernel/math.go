@@ -49,8 +49,11 @@ func expGo(dst, src []float64) {
 
 // expFar handles results near the ends of the range, and NaN.
 func expFar(x float64) float64 {
-	if x > 0 && x < 710 { // math.Exp overflows early on amd64
+	switch {
+	case x > 0 && x < 710: // math.Exp overflows early on amd64
 		return math.Exp(x-2) * (math.E * math.E)
+	case x < 0 && x > -746: // and underflows early on arm64
+		return math.Exp(x+64) * 1.603810890548637852976087e-28
 	}
 	return math.Exp(x)
 }

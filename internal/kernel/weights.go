@@ -10,13 +10,9 @@ func Range(x []float64) (lo, hi, sum float64) {
 		lo, hi, sum = rangeAsm(x[:n])
 	}
 	for _, v := range x[n:] {
-		if v < lo {
-			lo = v
+		if sum += v; v < lo || v > hi { // rare, so the loop has no chain but the sum
+			lo, hi = min(lo, v), max(hi, v)
 		}
-		if v > hi {
-			hi = v
-		}
-		sum += v
 	}
 	return lo, hi, sum
 }
@@ -103,25 +99,4 @@ func DotRows(dst, w, x []float64) {
 			dst[j+k] = sum[k] + w[last]*x[at+k]
 		}
 	}
-}
-
-// Top returns the greatest of x, and whether x is free of NaN and +Inf. It may
-// also say no for numbers whose sum overflows.
-func Top(x []float64) (top float64, ok bool) {
-	top, ok = math.Inf(-1), true
-	n := bulk(len(x), 16)
-	if n > 0 {
-		var sum float64
-		_, top, sum = rangeAsm(x[:n])
-		ok = sum < math.Inf(1)
-	}
-	for _, v := range x[n:] {
-		if v <= top {
-			continue
-		}
-		if ok = ok && v < math.Inf(1); v > top {
-			top = v
-		}
-	}
-	return top, ok
 }

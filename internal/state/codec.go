@@ -23,7 +23,7 @@ func NewCodec[S any]() (Codec[S], error) {
 	return Codec[S]{c}, err
 }
 
-// Signature describes the layout of S, without the names of its types.
+// Signature describes the layout of S. It names only the types that encode themselves.
 func (c Codec[S]) Signature() string { return c.c.signature }
 
 // Encode writes the states to w.
@@ -117,7 +117,7 @@ func marshalCoder(t, target reflect.Type) *coder {
 		return m
 	}
 	return &coder{
-		signature: "binary", least: 4,
+		signature: "binary " + t.String(), least: 4,
 		encode: func(w *wire.Writer, p unsafe.Pointer) error {
 			if indirect {
 				if p = *(*unsafe.Pointer)(p); p == nil {
@@ -259,9 +259,15 @@ func sliceCoder(t reflect.Type, elem *coder) *coder {
 		},
 		decode: func(r *wire.Reader, p unsafe.Pointer) {
 			if n := r.Length(elem.least); n >= 0 {
-				data := reflect.MakeSlice(t, n, n).UnsafePointer()
-				*(*header)(p) = header{data, n, n}
-				elem.decodeAll(r, data, n, size)
+				// It grows as elements arrive, since one may be far larger than its shortest encoding.
+				v := reflect.NewAt(t, p).Elem()
+				v.Set(reflect.MakeSlice(t, 0, min(n, int(256/(size+1)))))
+				for i := 0; i < n && r.Err == nil; i++ {
+					v.Grow(1)
+					v.SetLen(i + 1)
+					elem.decode(r, v.Index(i).Addr().UnsafePointer())
+				}
+				v.SetCap(v.Len())
 			}
 		},
 	}
@@ -278,6 +284,9 @@ func structCoder(t reflect.Type, path string, within []reflect.Type) (*coder, er
 	for f := range t.Fields() {
 		fc, err := coderOf(f.Type, "field "+f.Name+" of "+path, within)
 		if err != nil {
+			if reflect.PointerTo(t).Implements(reflect.TypeFor[marshaler]()) {
+				err = fmt.Errorf("%w; the methods of %v do not count while it embeds a type that has them, so give that field a name", err, t)
+			}
 			return nil, err
 		}
 		fields, names = append(fields, field{fc, f.Offset}), append(names, f.Name+" "+fc.signature)

@@ -186,6 +186,48 @@ func TestMismatchedCheckpoints(t *testing.T) {
 	}
 }
 
+func TestACheckpointRemembersBias(t *testing.T) {
+	m := testbed.OU(2)
+	f := Must(pf.New(m, pf.Config{Particles: 3}))
+	OK(t, restore(f, Bits(Steps(Must(pf.New(m, pf.Config{Particles: 3, Weighting: pf.Tempered(0.1)})), 1))))
+	if f.EvidenceBias() == "" {
+		t.Error("a tempered log-likelihood passes for unbiased")
+	}
+}
+
+func TestFeedbackWithAnInexactMixingCanBeRestored(t *testing.T) {
+	alpha := circulant(3, 0, 0.5, 0.5)
+	alpha.Set(0, 0, 0.5+9e-10)
+	f := Steps(Must(pf.NewWith(pf.NewFeedback(testbed.OU(2), pf.FeedbackConfig{}), pf.Config{Particles: 3, Mixing: Must(pf.NewMatrixMixing(alpha))})), readings[:20]...)
+	OK(t, restore(f, Bits(f)))
+}
+
+// bulky is large in memory and short on the wire, and refuses to be read.
+type bulky [1 << 16]byte
+
+func (*bulky) MarshalBinary() ([]byte, error) { return nil, nil }
+func (*bulky) UnmarshalBinary([]byte) error   { return errors.New("too bulky") }
+
+func TestTypesThatEncodeThemselves(t *testing.T) {
+	c := pf.Config{Particles: 1}
+	Fails(t, restore(Must(pf.New(Funcs[bulky, int]{}, c)), Bits(Must(pf.New(Funcs[time.Time, int]{}, c)))), "binary time.Time")
+
+	f := Must(pf.New(Funcs[[]bulky, int]{}, c))
+	body := bodyOf(Bits(f))
+	body = append(binary.LittleEndian.AppendUint32(body[:len(body)-4], 2000), make([]byte, 8000)...)
+	taken, err := allocated(func() error { return restore(f, frame(1, uint64(len(body)), body)) })
+	Fails(t, err, "too bulky")
+	AtMost(t, "the memory taken", taken, 1<<18)
+}
+
+func allocated(f func() error) (bytes float64, err error) {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	err = f()
+	runtime.ReadMemStats(&after)
+	return float64(after.TotalAlloc - before.TotalAlloc), err
+}
+
 func TestCheckpointsCanFollowOneAnother(t *testing.T) {
 	f := everythingFilter()
 	first, second := Bits(f), Bits(Steps(f, 0))
@@ -212,11 +254,8 @@ func FuzzRestore(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		filter := everythingFilter()
 		unchanged, checkpoint := Bits(filter), frame(1, uint64(len(body)), body)
-		var before, after runtime.MemStats
-		runtime.ReadMemStats(&before)
-		err := restore(filter, checkpoint)
-		runtime.ReadMemStats(&after)
-		AtMost(t, "the memory taken", float64(after.TotalAlloc-before.TotalAlloc), float64(64<<10+32*len(body)))
+		taken, err := allocated(func() error { return restore(filter, checkpoint) })
+		AtMost(t, "the memory taken", taken, float64(64<<10+32*len(body)))
 		if err != nil && Bits(filter) != unchanged {
 			t.Errorf("%v, and the filter has changed", err)
 		}

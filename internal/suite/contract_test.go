@@ -258,6 +258,69 @@ func TestWeightedStrategiesAreUnbiased(t *testing.T) {
 	}
 }
 
+// positive is versatile for states above zero. It rules out the others, and cannot handle them after that.
+type positive struct{ *versatile }
+
+func (m positive) mustBeAlive(t pf.Tick, x float64) {
+	if t.Index > 1 && x < 0 {
+		panic("an impossible state was moved")
+	}
+}
+
+func (m positive) Transition(rng *pf.Rand, t pf.Tick, x float64) float64 {
+	m.mustBeAlive(t, x)
+	return m.versatile.Transition(rng, t, x)
+}
+
+func (m positive) LookAhead(t pf.Tick, x, y float64) float64 {
+	m.mustBeAlive(t, x)
+	return m.versatile.LookAhead(t, x, y)
+}
+
+func (m positive) LogTransition(t pf.Tick, x, next float64) float64 {
+	m.mustBeAlive(t, x)
+	return m.versatile.LogTransition(t, x, next)
+}
+
+func (m positive) SaturationProb(t pf.Tick, x float64) float64 {
+	m.mustBeAlive(t, x)
+	return 0.5
+}
+
+func (m positive) LogLikelihood(t pf.Tick, x, y float64) float64 {
+	if y < 0 { // a second sensor, which knows nothing of impossible states
+		return math.Log(x)
+	}
+	return m.versatile.LogLikelihood(t, x, y) + math.Log(max(math.Copysign(1, x), 0))
+}
+
+func TestImpossibleParticlesCannotWedgeAFilter(t *testing.T) {
+	m := positive{newVersatile()}
+	ramp := pf.SaturatedConfig{Detection: gentle}
+	original := pf.SaturatedConfig{Detection: gentle, Original: true}
+	for _, s := range []strategy{pf.NewBootstrap(m), pf.NewGuided(m), pf.NewAuxiliary(m), pf.NewSaturated(m, ramp), pf.NewSaturated(m, original)} {
+		for _, mixing := range []pf.Mixing{nil, pf.RingMixing{}} {
+			f := Steps(Must(pf.NewWith(s, pf.Config{Particles: several, ResampleWhen: pf.Never{}, Mixing: mixing})), 1, 1, 1)
+			Must(f.Update(-1))
+			Must(f.Forecast(1))
+			if p := f.Particles(); slices.Min(p.Weights()) > 0 || pf.Quantile(p, 0) < 0 {
+				t.Errorf("%T: no particle is impossible, or one has weight", s)
+			}
+			OK(t, f.Predict())
+		}
+	}
+}
+
+func TestAFloorHoldsForTheLookAhead(t *testing.T) {
+	m := struct {
+		pf.AuxiliaryModel[float64, float64]
+	}{testbed.OU(2)}
+	f := Must(pf.NewWith(pf.NewAuxiliary(m), pf.Config{Particles: 1000, Weighting: pf.Floor(1e-6)}))
+	report := Must(f.Step(500))
+	Near(t, "the log-evidence of an outlier", report.LogEvidence, math.Log(1e-6), 1e-9)
+	Near(t, "the mean", pf.Mean(f.Particles()), 0, Sigmas/math.Sqrt(1000))
+}
+
 func TestAFullyAdaptedAuxiliaryFilterHasEqualWeights(t *testing.T) {
 	f := Must(pf.NewWith(pf.NewAuxiliary(testbed.OU(0.01)), pf.Config{Particles: 100, ResampleWhen: pf.Always{}}))
 	Near(t, "the ESS", Must(Steps(f, 1, 2).Step(0)).ESS, 100, 1e-6)
@@ -309,10 +372,10 @@ func TestAModelMayNotCallItsFilter(t *testing.T) {
 
 func TestMemoryForEachParticle(t *testing.T) {
 	const n = 200_000
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	f := Steps(Must(pf.New(testbed.OU(2), pf.Config{Particles: n, ResampleWhen: pf.Always{}})), 1, 2)
-	f.Particles().Weights()
-	runtime.ReadMemStats(&after)
-	AtMost(t, "all the bytes allocated, for each particle", float64(after.TotalAlloc-before.TotalAlloc)/n, 48)
+	taken, _ := allocated(func() error {
+		Steps(Must(pf.New(testbed.OU(2), pf.Config{Particles: n, ResampleWhen: pf.Always{}})), 1, 2).Particles().Weights()
+		return nil
+	})
+	t.Logf("%.1f bytes", taken/n)
+	AtMost(t, "all the bytes allocated, for each particle", taken/n, 48)
 }

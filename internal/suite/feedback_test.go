@@ -163,6 +163,26 @@ func TestAPreciseCurvedSensor(t *testing.T) {
 	}
 }
 
+// No constant gain can make a ring of a cloud, but the flow must end, and with a better fit than it began.
+func TestASensorThatTheGainCannotFollow(t *testing.T) {
+	Heavy(t)
+	distance := func(dst []float64, _ pf.Tick, x []float64) { dst[0] = math.Hypot(x[0], x[1]) }
+	for _, sd := range []float64{0.1, 1e-4} {
+		for _, y := range []float64{10, 15} {
+			f := feedback(plane(distance, 50, sd*sd), pf.FeedbackConfig{}, 200)
+			misfit := func() float64 {
+				return f.Particles().Expect(func(x []float64) float64 { return math.Abs(math.Hypot(x[0], x[1]) - y) })
+			}
+			before, report := misfit(), Must(f.Update([]float64{y}))
+			t.Log(sd, y, before, misfit(), report.FlowSteps, pf.Mean(f.Particles()), pf.Variance(f.Particles()))
+			AtMost(t, "the misfit", misfit(), before)
+			AtMost(t, "the steps", float64(report.FlowSteps), 4000)
+		}
+	}
+	cubic := &testbed.Static{Modes: []float64{0}, Spread: 1e-3, H: func(x float64) float64 { return 1e9 * x * x * x }, SD: 1e-153}
+	Fails(t, Err(feedback(cubic, pf.FeedbackConfig{SkipOmega: true, MaxSteps: 5}, 50).Update(1)), "flow")
+}
+
 func TestACurvedFlowKeepsTheContracts(t *testing.T) {
 	m := testbed.Curved()
 	run := func(workers int) string {

@@ -15,7 +15,7 @@ type Block struct {
 	Scale float64 // makes its entries of Set.Linear into normalised weights
 	Mass  float64 // the sum of those
 
-	top, sum, squares, firstScale float64
+	least, top, sum, squares, firstScale float64
 }
 
 // Set is the weights of a cloud. Log is the truth, and the rest follows from it.
@@ -49,25 +49,26 @@ func (s *Set) Resize(n int) {
 	s.Log, s.Linear, s.Blocks = s.Log[:n], s.Linear[:n], s.Blocks[:kernel.Blocks(n)]
 }
 
-// FirstInvalid returns the greatest of x, and the index of the first NaN or +Inf in it, or −1.
-func FirstInvalid(x []float64) (top float64, index int) {
-	top, ok := kernel.Top(x)
-	if ok {
-		return top, -1
+// FirstInvalid returns the index of the first NaN or +Inf in x, or −1.
+func FirstInvalid(x []float64) int {
+	if _, _, sum := kernel.Range(x); sum < math.Inf(1) {
+		return -1
 	}
-	return top, slices.IndexFunc(x, func(v float64) bool { return !(v < math.Inf(1)) })
+	return slices.IndexFunc(x, func(v float64) bool { return !(v < math.Inf(1)) })
 }
 
 // WeighBlock exponentiates block b. It returns the index in the set of a
 // log-weight that is NaN or +Inf, or −1.
 func (s *Set) WeighBlock(b int) (invalid int) {
 	lo, hi := kernel.Span(b, len(s.Log))
-	top, i := FirstInvalid(s.Log[lo:hi])
-	if i >= 0 {
-		return lo + i
+	least, top, total := kernel.Range(s.Log[lo:hi])
+	if !(total < math.Inf(1)) {
+		if i := FirstInvalid(s.Log[lo:hi]); i >= 0 {
+			return lo + i
+		}
 	}
 	sum, squares := kernel.ExpSum(s.Linear[lo:hi], s.Log[lo:hi], top)
-	s.Blocks[b] = Block{top: top, sum: sum, squares: squares}
+	s.Blocks[b] = Block{least: least, top: top, sum: sum, squares: squares}
 	return -1
 }
 
@@ -117,6 +118,16 @@ func (s *Set) Normalized() []float64 {
 		}
 	}
 	return s.Linear
+}
+
+// AnyDead reports whether some log-weight is −Inf.
+func (s *Set) AnyDead() bool {
+	for i := range s.Blocks {
+		if math.IsInf(s.Blocks[i].least, -1) {
+			return true
+		}
+	}
+	return false
 }
 
 // NormalizedLog writes the logarithms of the normalised weights to dst.
