@@ -23,6 +23,8 @@ type job struct {
 	run   func() (logLikelihood float64)
 	size  int // particles
 	steps int
+	// steady, if set, returns the allocations of one step of a filter that is under way.
+	steady func() float64
 }
 
 func (j job) time() (perParticleStep, logLikelihood float64) {
@@ -34,8 +36,8 @@ func (j job) time() (perParticleStep, logLikelihood float64) {
 func median(x []float64) float64 { return slices.Sorted(slices.Values(x))[len(x)/2] }
 
 // race runs the subject and the reference in turn, so that both meet the same
-// noise, and reports median times and the median ratio. ns/op and the
-// allocations are the subject's, for a whole record. If spread is positive, the
+// noise, and reports median times and the median ratio. ns/op and
+// allocs/op are the subject's, for a reset and a whole record. If spread is positive, the
 // mean log-likelihoods must agree to within four standard errors.
 func race(b *testing.B, subject, reference job, spread float64) {
 	b.ReportAllocs()
@@ -51,6 +53,9 @@ func race(b *testing.B, subject, reference job, spread float64) {
 	se := spread * math.Sqrt((1/float64(subject.size)+1/float64(reference.size))/float64(len(gaps)))
 	if gap := stat.Mean(gaps, nil); spread > 0 && !(math.Abs(gap) < 4*se) {
 		b.Fatalf("the log-likelihoods differ by %v", gap)
+	}
+	if subject.steady != nil {
+		b.ReportMetric(subject.steady(), "allocs/step")
 	}
 	b.ReportMetric(median(ours), "ns/particle-step")
 	b.ReportMetric(median(theirs), "ref-ns/particle-step")
@@ -72,25 +77,38 @@ func library[S pf.Vector, O any](b *testing.B, s pf.Strategy[S, O], c pf.Config,
 		b.Fatal(err)
 	}
 	var seed uint64
-	return job{size: c.Particles, steps: len(ys), run: func() float64 {
+	reset := func() {
 		seed++
 		if err := f.Reset(s, seed); err != nil {
 			b.Fatal(err)
 		}
-		for _, y := range ys {
-			if _, err := f.Step(y); err != nil {
-				b.Fatal(err)
-			}
-			pf.Mean(f.Particles())
+	}
+	step := func(y O) {
+		if _, err := f.Step(y); err != nil {
+			b.Fatal(err)
 		}
-		return f.LogLikelihood()
-	}}
+		pf.Mean(f.Particles())
+	}
+	return job{
+		size: c.Particles, steps: len(ys),
+		run: func() float64 {
+			reset()
+			for _, y := range ys {
+				step(y)
+			}
+			return f.LogLikelihood()
+		},
+		steady: func() float64 {
+			reset()
+			return testing.AllocsPerRun(3, func() { step(ys[0]) })
+		},
+	}
 }
 
 // repeated makes a short job long enough to time.
 func repeated(j job) job {
 	times := max(1, 10_000/j.size)
-	return job{size: j.size, steps: j.steps * times, run: func() (mean float64) {
+	return job{size: j.size, steps: j.steps * times, steady: j.steady, run: func() (mean float64) {
 		for range times {
 			mean += j.run() / float64(times)
 		}
@@ -102,7 +120,7 @@ func always(n int) pf.Config { return pf.Config{Particles: n, ResampleWhen: pf.A
 
 func byHand[S, O any](filter func(*testbed.Baseline[S], []O) float64, n int, ys []O) job {
 	b := testbed.NewBaseline[S](n)
-	return job{func() float64 { return filter(b, ys) }, n, len(ys)}
+	return job{size: n, steps: len(ys), run: func() float64 { return filter(b, ys) }}
 }
 
 func workload[S pf.Vector, O, B any](b *testing.B, plain, batch pftest.Simulator[S, O], hand func(*testbed.Baseline[B], []O) float64, spread float64, sizes ...int) {
@@ -174,12 +192,12 @@ func BenchmarkResample(b *testing.B) {
 		merge     func()
 	}{{pf.Systematic{}, systematic}, {pf.Stratified{}, systematic}, {pf.Multinomial{}, multinomial}, {pf.Residual{}, multinomial}} {
 		b.Run(fmt.Sprintf("%T", c.resampler)[3:], func(b *testing.B) {
-			race(b, job{func() float64 {
+			race(b, job{size: n, steps: 1, run: func() float64 {
 				if err := c.resampler.Resample(dst, w, own); err != nil {
 					b.Fatal(err)
 				}
 				return 0
-			}, n, 1}, job{func() float64 { c.merge(); return 0 }, n, 1}, 0)
+			}}, job{size: n, steps: 1, run: func() float64 { c.merge(); return 0 }}, 0)
 		})
 	}
 }

@@ -11,12 +11,15 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/pf/pf"
 	. "github.com/pf/pf/internal/check"
 	"github.com/pf/pf/internal/exact"
 	"github.com/pf/pf/internal/kernel"
 	"github.com/pf/pf/internal/testbed"
+	"github.com/pf/pf/models"
+	"github.com/pf/pf/pftest"
 )
 
 var (
@@ -436,4 +439,11 @@ func TestWrongSettings(t *testing.T) {
 	Fails(t, Err(pf.NewWith(pf.NewFeedback[float64, float64](nil, pf.FeedbackConfig{}), c)), "model is nil")
 	Fails(t, Err(pf.New(chain{}, pf.Config{Particles: 1, Regularize: &pf.Regularize{}})), "no float64 coordinate")
 	Fails(t, new(pf.Filter[int, int]).Predict(), "zero value")
+}
+
+func TestTheExamplesModelsPassTheirChecks(t *testing.T) {
+	clamp := Must(models.NewClamp(models.ClampConfig{Noise: distuv.Exponential{Rate: 1}, Bound: func(pf.Tick, float64) float64 { return 10 }}))
+	OK(t, pftest.Check(walk{sd: 0.5}, pf.Record[float64]{Readings: []float64{0.4, 1.7}}))
+	OK(t, pftest.Check(tank{clamp}, pf.Record[float64]{Readings: []float64{5.7, 10.1}}))
+	OK(t, pftest.Check(chain{}, pf.Record[int]{Readings: []int{0, 1}}))
 }

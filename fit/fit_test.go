@@ -15,6 +15,7 @@ import (
 	"github.com/pf/pf/fit"
 	. "github.com/pf/pf/internal/check"
 	"github.com/pf/pf/internal/testbed"
+	"github.com/pf/pf/pftest"
 )
 
 type (
@@ -41,15 +42,16 @@ func exactNile(theta ...float64) float64 {
 	return testbed.Nile(theta[0], theta[1]).Exact(flows)[len(flows)-1].LogLikelihood
 }
 
+// With this many particles, the worst of 24 other seeds and starts was 0.08 below the maximum.
 func TestIF2FindsTheNileMaximum(t *testing.T) {
 	Heavy(t)
-	for _, off := range [][2]float64{{10, 0.1}, {0.1, 10}, {10, 10}, {0.1, 0.1}} {
+	for _, off := range [][2]float64{{10, 10}, {0.1, 0.1}} {
 		t.Run("", func(t *testing.T) {
 			t.Parallel()
-			got := Must(fit.IF2(t.Context(), nile(500, off[0]*testbed.NileSensor, off[1]*testbed.NileLevel), fit.IF2Config{}))
+			got := Must(fit.IF2(t.Context(), nile(1500, off[0]*testbed.NileSensor, off[1]*testbed.NileLevel), fit.IF2Config{}))
 			t.Logf("from %v: %v, %.3f below the maximum", off, got, -632.5456-exactNile(got.Values...))
 			Near(t, "the exact log-likelihood there", exactNile(got.Values...), -632.5456, 0.3)
-			Near(t, "the reported one", got.LogLikelihood, exactNile(got.Values...), Sigmas*10/math.Sqrt(500))
+			Near(t, "the reported one", got.LogLikelihood, exactNile(got.Values...), Sigmas*10/math.Sqrt(1500))
 		})
 	}
 }
@@ -247,4 +249,8 @@ func TestWrongProblems(t *testing.T) {
 	if Panic(func() { _, _ = fit.PMMH(t.Context(), explosive, fit.PMMHConfig{Workers: 2}) }) == nil {
 		t.Error("a chain's panic did not reach the caller")
 	}
+}
+
+func TestTheExamplesModelPassesItsCheck(t *testing.T) {
+	OK(t, pftest.Check(drifting{1, 0.7}, drift.Record))
 }

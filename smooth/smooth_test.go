@@ -196,6 +196,10 @@ func TestWrongInput(t *testing.T) {
 	Fails(t, Err(history.Sample(nile, smooth.SampleConfig{Moves: -1})), "Moves")
 }
 
+func TestTheExamplesModelPassesItsCheck(t *testing.T) {
+	OK(t, pftest.Check(walk{}, pf.Record[float64]{Readings: []float64{1, 0}}))
+}
+
 // The times include the filter's.
 func BenchmarkSmooth(b *testing.B) {
 	for _, method := range []string{"fixed-lag", "backward"} {
