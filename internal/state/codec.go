@@ -1,7 +1,6 @@
 package state
 
 import (
-	"encoding"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -86,64 +85,6 @@ func coderOf(t reflect.Type, path string, within []reflect.Type) (*coder, error)
 		}
 	}
 	return nil, fmt.Errorf("%s is a %v, which cannot be saved whole: %s", path, t, remedy)
-}
-
-type marshaler interface {
-	encoding.BinaryMarshaler
-	encoding.BinaryUnmarshaler
-}
-
-// marshalTarget returns t or what t points to, and whether a pointer to that is
-// a marshaler for all of it. Methods that an embedded field could have supplied
-// do not count, since they would drop the other fields.
-func marshalTarget(t reflect.Type) (reflect.Type, bool) {
-	if t.Kind() == reflect.Pointer {
-		t = t.Elem()
-	}
-	if t.Kind() == reflect.Struct {
-		for f := range t.Fields() {
-			if m := reflect.TypeFor[encoding.BinaryMarshaler](); f.Anonymous && (f.Type.Implements(m) || reflect.PointerTo(f.Type).Implements(m)) {
-				return t, false
-			}
-		}
-	}
-	return t, reflect.PointerTo(t).Implements(reflect.TypeFor[marshaler]())
-}
-
-func marshalCoder(t, target reflect.Type) *coder {
-	indirect := t != target
-	at := func(p unsafe.Pointer) marshaler {
-		m, _ := reflect.TypeAssert[marshaler](reflect.NewAt(target, p))
-		return m
-	}
-	return &coder{
-		signature: "binary " + t.String(), least: 4,
-		encode: func(w *wire.Writer, p unsafe.Pointer) error {
-			if indirect {
-				if p = *(*unsafe.Pointer)(p); p == nil {
-					return w.Length(-1)
-				}
-			}
-			data, err := at(p).MarshalBinary()
-			if err != nil {
-				return err
-			}
-			return w.Text(string(data))
-		},
-		decode: func(r *wire.Reader, p unsafe.Pointer) {
-			n := r.Length(1)
-			if r.Err != nil || n < 0 && indirect {
-				return
-			}
-			if indirect {
-				fresh := reflect.New(target).UnsafePointer()
-				*(*unsafe.Pointer)(p), p = fresh, fresh
-			}
-			if data := r.Bytes(n); r.Err == nil {
-				r.Fail(at(p).UnmarshalBinary(data))
-			}
-		},
-	}
 }
 
 // numberCoder stores a number little-endian. int, uint and uintptr take 8 bytes on every machine.

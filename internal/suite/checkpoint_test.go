@@ -202,11 +202,11 @@ func TestFeedbackWithAnInexactMixingCanBeRestored(t *testing.T) {
 	OK(t, restore(f, Bits(f)))
 }
 
-// bulky is large in memory and short on the wire, and refuses to be read.
+// bulky is large in memory and short on the wire, and panics when it is read.
 type bulky [1 << 16]byte
 
 func (*bulky) MarshalBinary() ([]byte, error) { return nil, nil }
-func (*bulky) UnmarshalBinary([]byte) error   { return errors.New("too bulky") }
+func (*bulky) UnmarshalBinary([]byte) error   { panic("too bulky") }
 
 func TestTypesThatEncodeThemselves(t *testing.T) {
 	c := pf.Config{Particles: 1}
