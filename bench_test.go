@@ -62,12 +62,12 @@ func race(b *testing.B, subject, reference job, spread float64) {
 	b.ReportMetric(median(ratios), "x-ref")
 }
 
-// The standard deviation of the log-likelihood on each record, times √N, from 24 seeds.
+// The standard deviation of the log-likelihood on each record, times √N, from 24 seeds and rounded up.
 const (
 	growthSpread     = 30
 	volatilitySpread = 4
 	trackingSpread   = 230
-	ouSpread         = 10
+	ouSpread         = 9
 )
 
 // library returns the job of drawing the initial particles and then taking a step and the mean for each reading.

@@ -202,7 +202,7 @@ func TestNaNStates(t *testing.T) {
 	Near(t, "the mean", pf.Mean(f.Particles())[1], f.Particles().Expect(func(x [2]float64) float64 { return x[1] }), 1e-12)
 }
 
-// With ESS near N/2 and ten readings, the standard errors are under 1.5·sd/√N and 4/√N.
+// Over these few readings, the standard errors are under 1.5·sd/√ESS and 2/√N.
 func TestUpdatesAndGapsMatchKalman(t *testing.T) {
 	const n = 50_000
 	m := testbed.NewLinear(0, 1, 0.9, 0.5, 1, 1)

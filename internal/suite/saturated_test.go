@@ -64,7 +64,7 @@ func TestTheImprovedFilterConvergesOnATank(t *testing.T) {
 	AtMost(t, "the share of the squared distance left", got[1].Improved.Mean/got[0].Improved.Mean, 1.0/25)
 }
 
-// The squared distance at this N is about 4e-6 on average; see the papers example.
+// The squared distance at this N is under 4e-6 on average; see the papers example.
 func TestALowerBoundMirrorsAnUpperOne(t *testing.T) {
 	_, ys := pftest.Simulate(testbed.Tank(1), 1, 10)
 	want, _ := testbed.ExactTank(ys)
