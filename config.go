@@ -3,9 +3,9 @@ package pf
 import (
 	"errors"
 	"fmt"
-	"math"
 	"math/rand/v2"
 
+	"github.com/pf/pf/internal/linalg"
 	"github.com/pf/pf/internal/resample"
 	"github.com/pf/pf/internal/state"
 )
@@ -160,4 +160,4 @@ func clonePointer[T any](p *T) *T {
 	return new(*p)
 }
 
-func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+func finite(x float64) bool { return linalg.Finite(x) }

@@ -1,6 +1,7 @@
 package pf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -69,6 +70,8 @@ func (t taint) reason() string {
 	}
 	return ""
 }
+
+func (e *engine[S, O]) bias() string { return cmp.Or(e.plan.Bias, e.config.bias(), e.taint.reason()) }
 
 // The uses of randomness. With the seed and the operation they key a stream.
 const (
@@ -151,9 +154,6 @@ func (e *engine[S, O]) commit(t Tick, newStates bool, p progress) {
 
 // start draws the initial particles and installs the plan.
 func (e *engine[S, O]) start(plan Plan[S, O], seed uint64) error {
-	if e.workers == nil && e.config.Particles > 0 {
-		e.allocate()
-	}
 	if err := e.begin(); err != nil {
 		return err
 	}

@@ -30,8 +30,8 @@ type ensemble[S Vector, O any] struct {
 	gain, omega mat.Dense // one row for all, or one each; an empty omega is zero
 	g           []float64 // Σ_j K_j·∇h_j, less its mean
 
-	// A step moves particle i by K·(shift + spread·deviation_i) + step·Ω/2.
-	step          float64
+	// A step moves particle i by K·(shift + spread·deviation_i) + omegaTime·Ω/2.
+	omegaTime     float64
 	shift, spread []float64
 
 	negated, matrix, row, sums             []float64
@@ -142,7 +142,7 @@ func (c *ensemble[S, O]) try(s *Stage[O], step float64, euler bool) error {
 	if euler {
 		stiffness = 0
 	}
-	c.step, c.shift, c.spread = step/(1+stiffness*c.rate()), linalg.Zeros(c.shift, c.m), linalg.Zeros(c.spread, c.m*c.m)
+	c.omegaTime, c.shift, c.spread = step/(1+stiffness*c.rate()), linalg.Zeros(c.shift, c.m), linalg.Zeros(c.spread, c.m*c.m)
 	c.eigen.Apply(c.spread, func(v float64) float64 { return step / (1 + stiffness*max(v, 0)) })
 	linalg.MulAdd(c.shift, c.spread, c.mean)
 	c.eigen.Apply(c.spread, func(v float64) float64 {
@@ -165,7 +165,7 @@ func (c *ensemble[S, O]) move(b *Block[O]) error {
 				dx += gain[j*c.d+k] * f
 			}
 			if !c.omega.IsEmpty() {
-				dx += c.step / 2 * fieldAt(&c.omega, i)[k]
+				dx += c.omegaTime / 2 * fieldAt(&c.omega, i)[k]
 			}
 			state[k] = c.x[i*c.d+k] + dx
 		}

@@ -24,8 +24,8 @@ type Model[S, O any] interface {
 	// Transition draws the state at t from the kernel K, given the state x
 	// before it. It must not change x, nor anything that x refers to.
 	Transition(rng *Rand, t Tick, x S) S
-	// LogLikelihood returns log ρ(y|x). −Inf says that x is impossible, and
-	// the filter then never moves x again.
+	// LogLikelihood returns log ρ(y|x). −Inf says that x is impossible. A
+	// particle of weight zero is never moved again.
 	LogLikelihood(t Tick, x S, y O) float64
 }
 

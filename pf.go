@@ -22,7 +22,6 @@
 package pf
 
 import (
-	"cmp"
 	"fmt"
 	"iter"
 )
@@ -42,9 +41,14 @@ func NewWith[S, O any](s Strategy[S, O], c Config) (*Filter[S, O], error) {
 	if err != nil {
 		return nil, err
 	}
+	plan, err := planOf(s, &c)
+	if err != nil {
+		return nil, err
+	}
 	f := new(Filter[S, O])
 	f.config = c
-	if err := f.Reset(s, c.Seed); err != nil {
+	f.allocate()
+	if err := f.start(plan, c.Seed); err != nil {
 		return nil, err
 	}
 	return f, nil
@@ -102,9 +106,7 @@ func (f *Filter[S, O]) LogLikelihood() float64 { return f.logLikelihood }
 
 // EvidenceBias says why exp(LogLikelihood) is not an unbiased estimate of the
 // model's likelihood, or returns "" if it is one.
-func (f *Filter[S, O]) EvidenceBias() string {
-	return cmp.Or(f.plan.Bias, f.config.bias(), f.taint.reason())
-}
+func (f *Filter[S, O]) EvidenceBias() string { return f.bias() }
 
 // Weighted reports whether a reading reweights the particles. If not, as in
 // the feedback filter, it moves them, and their genealogy says nothing of the past.

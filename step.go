@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pf/pf/internal/kernel"
 	"github.com/pf/pf/internal/linalg"
 	"github.com/pf/pf/internal/state"
 )
@@ -26,6 +25,13 @@ type descent struct {
 	// Nil logWeights are zeros.
 	logWeights      []float64
 	shift, logTotal float64
+}
+
+func (d *descent) logWeight(i int) float64 {
+	if d.logWeights == nil {
+		return -d.logTotal
+	}
+	return d.logWeights[i] - d.shift - d.logTotal
 }
 
 // spareTheDead gives each child of weight zero a living child's parent. An
@@ -64,7 +70,7 @@ func (e *engine[S, O]) advance(act action, t Tick, y O) (Report, error) {
 	r := &e.report
 	*r = Report{Tick: t}
 	if act == 0 { // a missing reading, and no time has passed
-		r.ESS, r.Particles, r.Biased = e.cloud.ESS(), e.cloud.Len(), e.biased()
+		r.ESS, r.Particles, r.Biased = e.cloud.ESS(), e.cloud.Len(), e.bias() != ""
 		return *r, nil
 	}
 	e.pass.action, e.stage.Tick, e.stage.Reading = act, t, y
@@ -82,14 +88,10 @@ func (e *engine[S, O]) advance(act action, t Tick, y O) (Report, error) {
 		p.taint |= biasedSetting
 	}
 	e.commit(t, act&moving != 0 || e.plan.Correct != nil, p)
-	r.ESS, r.Particles, r.Biased = e.cloud.ESS(), e.cloud.Len(), e.biased()
+	r.ESS, r.Particles, r.Biased = e.cloud.ESS(), e.cloud.Len(), e.bias() != ""
 	report := *r
 	e.announce(e.pass.from.parents, false)
 	return report, nil
-}
-
-func (e *engine[S, O]) biased() bool {
-	return e.plan.Bias != "" || e.taint != 0 || e.config.bias() != ""
 }
 
 // build leaves the outcome of the call in next and report.
@@ -208,11 +210,9 @@ func (e *engine[S, O]) mix() error {
 	e.mixedParents = slices.Grow(e.mixedParents[:0], n)[:n]
 	e.mixedLog = linalg.Zeros(e.mixedLog, n)
 	before := e.next.weights.Log // free until the blocks run
-	clear(before)
-	if from.logWeights != nil {
-		kernel.AddShifted(before, from.logWeights, from.shift)
+	for i := range before {
+		before[i] = from.logWeight(i)
 	}
-	kernel.AddShifted(before, e.mixedLog, from.logTotal)
 	if err := e.config.Mixing.Mix(e.mixedParents, e.mixedLog, before, e.stage.Rand); err != nil {
 		return err
 	}

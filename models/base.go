@@ -41,7 +41,7 @@ type scratch struct {
 
 func newBase(x0 []float64, p0 mat.Matrix, h func([]float64, pf.Tick, []float64), r mat.Matrix, angles []int) (b *base, err error) {
 	switch {
-	case len(x0) == 0 || slices.ContainsFunc(x0, func(v float64) bool { return !finite(v) }):
+	case len(x0) == 0 || slices.ContainsFunc(x0, func(v float64) bool { return !linalg.Finite(v) }):
 		return nil, fmt.Errorf("models: X0 is %v: give the initial mean, which sets the state's length", x0)
 	case h == nil:
 		return nil, errors.New("models: H is nil")

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/pf/pf"
+	"github.com/pf/pf/internal/linalg"
 	"github.com/pf/pf/internal/state"
 )
 
@@ -38,7 +39,7 @@ func NewClamp(c ClampConfig) (*Clamp, error) {
 		return nil, errors.New("models: Noise is nil")
 	case c.Bound == nil:
 		return nil, errors.New("models: Bound is nil")
-	case !(c.Noise.Quantile(0.25) < c.Noise.Quantile(0.75)) || !finite(c.Noise.Quantile(0.5)):
+	case !(c.Noise.Quantile(0.25) < c.Noise.Quantile(0.75)) || !linalg.Finite(c.Noise.Quantile(0.5)):
 		return nil, errors.New("models: Noise has no spread, or its parameters are wrong: its quartiles must be finite and in order")
 	}
 	if c.Next == nil {

@@ -10,8 +10,6 @@ import (
 	"github.com/pf/pf/internal/state"
 )
 
-func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
-
 // entries returns a copy of a, row after row, if it is finite and of this shape.
 func entries(name string, a mat.Matrix, rows, columns int) ([]float64, error) {
 	if state.IsNil(a) {
@@ -22,7 +20,7 @@ func entries(name string, a mat.Matrix, rows, columns int) ([]float64, error) {
 	}
 	data := linalg.Flatten(nil, mat.DenseCopyOf(a))
 	for k, v := range data {
-		if !finite(v) {
+		if !linalg.Finite(v) {
 			return nil, fmt.Errorf("models: %s has %v at (%d, %d)", name, v, k/columns, k%columns)
 		}
 	}

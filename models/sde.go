@@ -51,7 +51,7 @@ func NewSDE(c SDEConfig) (*SDE, error) {
 		return nil, errors.New("models: Drift is nil")
 	case c.Diffusion == nil:
 		return nil, errors.New("models: Diffusion is nil")
-	case c.MaxStep < 0 || !finite(c.MaxStep):
+	case c.MaxStep < 0 || !linalg.Finite(c.MaxStep):
 		return nil, fmt.Errorf("models: MaxStep is %v: set it above 0, or to 0 for ten substeps", c.MaxStep)
 	}
 	return &SDE{b, c.Drift, c.Diffusion, c.MaxStep}, nil

@@ -107,10 +107,9 @@ func (s *sampler[S]) back(from *frame[S], before *pf.Particles[S], next []S) err
 			if !(density < math.Inf(1)) {
 				return noDensity(t, density)
 			}
-			if density >= s.density[k] || s.density[k]-density < s.rng.ExpFloat64() {
-				if density > math.Inf(-1) {
-					s.at[k], s.density[k], possible = j, density, true
-				}
+			accepted := density >= s.density[k] || s.density[k]-density < s.rng.ExpFloat64()
+			if accepted && density > math.Inf(-1) {
+				s.at[k], s.density[k], possible = j, density, true
 			}
 		}
 	}

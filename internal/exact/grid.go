@@ -37,15 +37,14 @@ func (g *Grid) Predict(kernel func(row []float64, x float64)) {
 	g.Mass = next
 }
 
-// Update applies a log-likelihood, and returns the log-evidence.
-func (g *Grid) Update(logLikelihood func(x float64) float64) float64 {
+// Update applies a log-likelihood.
+func (g *Grid) Update(logLikelihood func(x float64) float64) {
 	for i, x := range g.Points {
 		g.Mass[i] *= math.Exp(logLikelihood(x))
 	}
 	evidence := floats.Sum(g.Mass)
 	floats.Scale(1/evidence, g.Mass)
 	g.LogLikelihood += math.Log(evidence)
-	return math.Log(evidence)
 }
 
 // Mean returns the mean.

@@ -13,6 +13,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
+// Finite reports whether x is neither infinite nor NaN.
+func Finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
 // Zeros returns n zeros, in buf if it has room.
 func Zeros(buf []float64, n int) []float64 {
 	buf = slices.Grow(buf[:0], n)[:n]
@@ -94,7 +97,7 @@ type Eigen struct {
 
 // Factorize decomposes the n×n matrix a. It fails if a is not finite.
 func (e *Eigen) Factorize(a []float64, n int) (ok bool) {
-	if slices.ContainsFunc(a, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) }) {
+	if slices.ContainsFunc(a, func(v float64) bool { return !Finite(v) }) {
 		return false
 	}
 	e.Values, e.Vectors, e.work = Zeros(e.Values, n), append(e.Vectors[:0], a...), Zeros(e.work, 3*n)

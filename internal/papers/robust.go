@@ -39,7 +39,7 @@ func Redraws(record uint64, n, runs int) (redrawn, failed Figure) {
 func Convergence(steps int, sizes []int, runs int) (l2, l4 []Figure) {
 	m := testbed.GrowthBatch{Growth: testbed.NewGrowth(steps)}
 	_, ys := pftest.Simulate(m, recordSeed(1), steps)
-	want, _ := m.Exact(ys)
+	want := m.Exact(ys)
 	for _, n := range sizes {
 		figures := repeat(runs, func(seed uint64) []float64 {
 			got := Means(pf.NewBootstrap(m), robust(n, seed+uint64(n)<<32), ys)

@@ -79,7 +79,7 @@ func Rare(n, runs int) Contest { return trajectories(testbed.Rare(), testbed.Rar
 func Tank(sizes []int, runs int) (contests []Contest) {
 	m := testbed.Tank(1)
 	_, ys := pftest.Simulate(m, recordSeed(1), 20)
-	want, _ := testbed.ExactTank(ys)
+	want := testbed.ExactTank(ys)
 	for _, n := range sizes {
 		contests = append(contests, contest(m, pf.Config{Particles: n}, runs, func(uint64) (_, _ []float64) { return want, ys }))
 	}

@@ -67,7 +67,7 @@ func TestTheImprovedFilterConvergesOnATank(t *testing.T) {
 // The squared distance at this N is under 4e-6 on average; see the papers example.
 func TestALowerBoundMirrorsAnUpperOne(t *testing.T) {
 	_, ys := pftest.Simulate(testbed.Tank(1), 1, 10)
-	want, _ := testbed.ExactTank(ys)
+	want := testbed.ExactTank(ys)
 	floats.Scale(-1, ys)
 	m := testbed.Tank(-1)
 	for i, got := range papers.Means(pf.NewSaturated(m, pf.SaturatedConfig{Detection: m.Detection}), pf.Config{Particles: 20_000}, ys) {

@@ -70,9 +70,9 @@ func (m *Saturating) Observe(rng *pf.Rand, _ pf.Tick, x float64) float64 {
 	return x + m.sensor.sd*rng.NormFloat64()
 }
 
-// ExactTank returns the exact filter's means and log-likelihood for Tank(1).
+// ExactTank returns the exact filter's means for Tank(1).
 // The last cell of the grid, half as wide as the others, also holds the mass at the rim.
-func ExactTank(ys []float64) (means []float64, logLikelihood float64) {
+func ExactTank(ys []float64) (means []float64) {
 	m := Tank(1)
 	grid := exact.NewGrid(-1, 1, 801, distuv.Normal{Mu: m.x0, Sigma: m.sd0}.Prob)
 	half := (grid.Points[1] - grid.Points[0]) / 2
@@ -88,5 +88,5 @@ func ExactTank(ys []float64) (means []float64, logLikelihood float64) {
 		grid.Update(func(x float64) float64 { return m.LogLikelihood(pf.Tick{}, x, y) })
 		means = append(means, grid.Mean())
 	}
-	return means, grid.LogLikelihood
+	return means
 }

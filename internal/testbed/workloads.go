@@ -39,8 +39,8 @@ func (g *Growth) Observe(rng *pf.Rand, _ pf.Tick, x float64) float64 {
 	return 0.05*x*x + rng.NormFloat64()
 }
 
-// Exact returns the exact filter's means, and the log-evidence of each reading.
-func (g *Growth) Exact(ys []float64) (means, logEvidence []float64) {
+// Exact returns the exact filter's means.
+func (g *Growth) Exact(ys []float64) (means []float64) {
 	grid := exact.NewGrid(-45, 45, 901, func(x float64) float64 { return math.Exp(-x * x / 10) })
 	const scale = 0.1 / (growthSD * math.Sqrt2 * math.SqrtPi)
 	for t, y := range ys {
@@ -50,10 +50,10 @@ func (g *Growth) Exact(ys []float64) (means, logEvidence []float64) {
 				row[j] = scale * math.Exp(-(next-mean)*(next-mean)/20)
 			}
 		})
-		logEvidence = append(logEvidence, grid.Update(func(x float64) float64 { return g.LogLikelihood(pf.Tick{}, x, y) }))
+		grid.Update(func(x float64) float64 { return g.LogLikelihood(pf.Tick{}, x, y) })
 		means = append(means, grid.Mean())
 	}
-	return means, logEvidence
+	return means
 }
 
 // GrowthBatch is Growth with batch methods.
